@@ -1,0 +1,48 @@
+package cli
+
+import (
+	"strings"
+	"testing"
+)
+
+// result is what one call of the command line left behind.
+type result struct {
+	status         int
+	stdout, stderr string
+}
+
+func call(t testing.TB, args ...string) result {
+	t.Helper()
+	var stdout, stderr strings.Builder
+	status := Run(t.Context(), args, &stdout, &stderr)
+	return result{status, stdout.String(), stderr.String()}
+}
+
+// succeed returns the standard output of a call that has to work.
+func succeed(t testing.TB, args ...string) string {
+	t.Helper()
+	r := call(t, args...)
+	if r.status != exitOK {
+		t.Fatalf("failcast %s: exit status %d\n%s", strings.Join(args, " "), r.status, r.stderr)
+	}
+	return r.stdout
+}
+
+// refuse checks that a call ends with status and names the cause.
+func refuse(t testing.TB, status int, cause string, args ...string) {
+	t.Helper()
+	r := call(t, args...)
+	if r.status != status || !strings.Contains(r.stderr, cause) {
+		t.Errorf("failcast %s: exit status %d and %q, want %d and %q", strings.Join(args, " "), r.status, r.stderr, status, cause)
+	}
+}
+
+func TestHelpGoesToStandardOutput(t *testing.T) {
+	if out := succeed(t, "--help"); !strings.Contains(out, "Usage: failcast") {
+		t.Errorf("help = %q", out)
+	}
+}
+
+func TestWrongFlagIsNamed(t *testing.T) {
+	refuse(t, exitUsage, "--no-such-flag", "--no-such-flag")
+}

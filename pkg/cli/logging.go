@@ -1,0 +1,27 @@
+package cli
+
+import (
+	"io"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+)
+
+type logFlags struct {
+	LogLevel  zapcore.Level `default:"info" placeholder:"LEVEL" help:"Least severe log level to print: debug, info (the default), warn or error."`
+	LogFormat string        `default:"text" enum:"text,json" help:"Log format: text or json."`
+}
+
+func (f logFlags) logger(w io.Writer) *zap.Logger {
+	cfg := zap.NewProductionEncoderConfig()
+	cfg.EncodeDuration = zapcore.StringDurationEncoder
+	cfg.EncodeTime = func(t time.Time, enc zapcore.PrimitiveArrayEncoder) {
+		enc.AppendString(t.UTC().Format("2006-01-02T15:04:05.000Z07:00"))
+	}
+	encoder := zapcore.NewConsoleEncoder(cfg)
+	if f.LogFormat == "json" {
+		encoder = zapcore.NewJSONEncoder(cfg)
+	}
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), f.LogLevel))
+}

@@ -1,0 +1,57 @@
+// Package source defines the two kinds of sample that failcast works from: a
+// Request that has ended, and a Sample of an engine pool. Its subpackages turn
+// outside formats into them. A float64 that is not known is NaN, never 0.
+package source
+
+import "time"
+
+// Outcome is how a request ended, as its client saw it. Requests that say
+// nothing about the server, such as probes and most 4xx, have no Outcome:
+// readers leave them out.
+type Outcome uint8
+
+// The outcomes. All but Success are failures.
+const (
+	// Success is a complete answer.
+	Success Outcome = iota
+	// Timeout means that a client's or a proxy's deadline passed (also 408 and 504).
+	Timeout
+	// Disconnect means that the client left. A proxy cannot tell whether its
+	// deadline passed or its user lost interest.
+	Disconnect
+	// Rejected means that the request was turned away unserved (429 and 503).
+	Rejected
+	// Error is a broken connection or any other 5xx.
+	Error
+)
+
+// Failed reports whether the outcome counts towards the failure rate.
+func (o Outcome) Failed() bool { return o != Success }
+
+// GaveUp reports whether the client stopped waiting, so that the request's
+// duration may reveal a deadline.
+func (o Outcome) GaveUp() bool { return o == Timeout || o == Disconnect }
+
+func (o Outcome) String() string {
+	return [...]string{"success", "timeout", "disconnect", "rejected", "error"}[o]
+}
+
+// Request is one request that has ended. It never holds a prompt, a response
+// or a key.
+type Request struct {
+	// Start and End are both set, and End is not before Start.
+	Start, End time.Time
+	// PromptTokens and ResponseTokens are lengths in tokens, or NaN.
+	PromptTokens, ResponseTokens float64
+	Outcome                      Outcome
+
+	// ID is the sender's name for the request, if it has one. It makes the
+	// retry of a push harmless.
+	ID string
+	// Model and Upstream, where a log has them, split one gateway's log among
+	// targets.
+	Model, Upstream string
+}
+
+// Duration is how long the client waited.
+func (r Request) Duration() time.Duration { return r.End.Sub(r.Start) }

@@ -1,0 +1,70 @@
+package source
+
+import (
+	"math"
+	"time"
+)
+
+// Reading is what one replica's metrics say at one moment, summed over its
+// engines. Counters run from the replica's start.
+type Reading struct {
+	// Running and Waiting count the requests in the batch and in the queue.
+	Running, Waiting float64
+	// KVCacheUsage is the share of the KV cache in use, from 0 to 1.
+	KVCacheUsage float64
+
+	// PromptTokens, GenerationTokens and Preemptions are counters.
+	PromptTokens, GenerationTokens, Preemptions float64
+
+	// Finished counts the requests that the engine served to their end,
+	// Aborted those that it says were abandoned, and Errored those that it
+	// ended with an error.
+	Finished, Aborted, Errored float64
+	// HTTPAccepted counts generation calls that ended as 2xx, which in vLLM
+	// includes abandoned ones. HTTPFailed counts those that ended as 5xx or 429.
+	HTTPAccepted, HTTPFailed float64
+}
+
+// UnknownReading returns a Reading in which every value is missing.
+func UnknownReading() Reading {
+	nan := math.NaN()
+	return Reading{nan, nan, nan, nan, nan, nan, nan, nan, nan, nan, nan}
+}
+
+// Sample is the state of a pool of replicas at one moment, and what the pool
+// did since the Sample before. A round of scrapes in which no replica answered
+// yields no Sample.
+type Sample struct {
+	Time time.Time
+	// Replicas is the number of replicas that the values cover.
+	Replicas int
+	// Running and Waiting are sums over the replicas; KVCacheUsage is their mean.
+	Running, Waiting, KVCacheUsage float64
+
+	// Span is the time before Time that the increases below cover. It is 0,
+	// and they are NaN, when there is no earlier reading to compare with.
+	Span time.Duration
+	// PromptTokens, GenerationTokens and Preemptions are increases over Span,
+	// corrected for counter resets.
+	PromptTokens, GenerationTokens, Preemptions float64
+	// Successes, Abandoned and Errors are whole numbers: the outcomes over Span
+	// as estimated from the engine's counters. They stand in for a request log
+	// where there is none. Either all three are known or none is.
+	Successes, Abandoned, Errors float64
+
+	// Signals holds the user's extra features, in the order of their
+	// configuration. It is nil when there are none.
+	Signals []float64
+}
+
+// UnknownSample returns a Sample of one replica at t in which every value is
+// missing.
+func UnknownSample(t time.Time) Sample {
+	nan := math.NaN()
+	return Sample{
+		Time: t, Replicas: 1,
+		Running: nan, Waiting: nan, KVCacheUsage: nan,
+		PromptTokens: nan, GenerationTokens: nan, Preemptions: nan,
+		Successes: nan, Abandoned: nan, Errors: nan,
+	}
+}
