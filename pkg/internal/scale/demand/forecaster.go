@@ -1,0 +1,216 @@
+// Package demand forecasts one evenly spaced series, such as the requests or
+// tokens that arrive each minute.
+//
+// A [Forecaster] splits the work in two. Observe and Forecast are cheap and
+// run every step. Fitting is heavy and rare, and Refit hands it to the caller
+// as a function to run wherever it does no harm. The package has no clock and
+// starts no goroutine, so the same calls always give the same forecasts.
+package demand
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+)
+
+const (
+	// maxHistory is the number of steps kept: 30 days of minutes.
+	maxHistory = 30 * 24 * 60
+	// MaxHorizon is the furthest that a Forecaster looks, in steps.
+	MaxHorizon = 1440
+
+	// A refit is due once the history has grown by a quarter, within these
+	// numbers of steps.
+	minRefitSteps = 16
+	maxRefitSteps = 360
+)
+
+// Options configure a Forecaster.
+type Options struct {
+	// Model is the way to forecast.
+	Model Model
+	// Step is the time from one value to the next.
+	Step time.Duration
+	// Horizon is the number of steps to forecast, from 1 to MaxHorizon.
+	Horizon int
+}
+
+// Forecaster forecasts a series and keeps score of itself. Its methods must
+// not be called concurrently.
+type Forecaster struct {
+	history series
+	members []member
+	record  record
+
+	// unfitted counts the values that the newest refit has not seen.
+	unfitted int
+	// refitting delivers the predictors of the refit that is out, if one is.
+	refitting chan []predictor
+}
+
+// New returns a Forecaster with no history.
+func New(opts Options) (*Forecaster, error) {
+	if opts.Step <= 0 {
+		return nil, fmt.Errorf("the step must be positive, not %v", opts.Step)
+	}
+	if opts.Horizon < 1 || opts.Horizon > MaxHorizon {
+		return nil, fmt.Errorf("the horizon must be from 1 to %d steps, not %d", MaxHorizon, opts.Horizon)
+	}
+	members, err := opts.Model.members()
+	if err != nil {
+		return nil, err
+	}
+	for i := range members {
+		members[i].record = newRecord(opts.Horizon)
+	}
+	return &Forecaster{history: series{step: opts.Step}, members: members, record: newRecord(opts.Horizon)}, nil
+}
+
+// Observe adds the value of the step that contains t; steps are aligned to the
+// Unix epoch. A value that is NaN or infinite is a gap, and so is every step
+// that was skipped. A step that is not after the newest is ignored.
+func (f *Forecaster) Observe(t time.Time, value float64) {
+	index := stepIndex(t, f.history.step)
+	if len(f.history.values) == 0 {
+		f.history.first = index
+	}
+	if index < f.history.end() {
+		return
+	}
+	for range min(index-f.history.end(), maxHistory) {
+		f.advance(math.NaN())
+	}
+	if math.IsInf(value, 0) {
+		value = math.NaN()
+	}
+	f.advance(value)
+	f.history.first = index + 1 - int64(len(f.history.values))
+	f.adoptRefit()
+	f.issue()
+}
+
+// Forecast returns the expected values of the steps after the newest observed
+// one, the next step first. A value that cannot be forecast yet is NaN.
+func (f *Forecaster) Forecast() []float64 {
+	if f.adoptRefit() {
+		f.issue()
+	}
+	return slices.Clone(f.record.current().values)
+}
+
+// MASE returns the recent mean absolute error of the forecasts that were made
+// h steps ahead, over that of repeating the value that was newest at the time.
+// Below 1 the model is the better of the two. Errors count half after 100
+// steps. MASE is NaN until about ten forecasts have been scored, and again
+// after a long gap. It panics unless 1 ≤ h ≤ Horizon.
+func (f *Forecaster) MASE(h int) float64 { return f.record.errors[h-1].mase() }
+
+// Refit returns nil unless the models are due to be fitted again. Otherwise it
+// returns that work, which the caller must run once, on any goroutine, before
+// more is handed out. The work has its own copy of the history, and the
+// Forecaster takes up its result by itself. A model whose fit fails keeps its
+// previous one.
+func (f *Forecaster) Refit() func(context.Context) error {
+	if f.adoptRefit() {
+		f.issue()
+	}
+	if f.refitting != nil || f.unfitted < min(max(len(f.history.values)/5, minRefitSteps), maxRefitSteps) {
+		return nil
+	}
+	fitters := make([]fitter, len(f.members))
+	for i, m := range f.members {
+		fitters[i] = m.fit
+	}
+	if !slices.ContainsFunc(fitters, func(fit fitter) bool { return fit != nil }) {
+		return nil
+	}
+	history, horizon := f.history, len(f.record.errors)
+	history.values = slices.Clone(history.values)
+	done := make(chan []predictor, 1)
+	f.refitting, f.unfitted = done, 0
+	return func(ctx context.Context) error {
+		fitted, err := fitAll(ctx, fitters, history, horizon)
+		done <- fitted
+		return err
+	}
+}
+
+func fitAll(ctx context.Context, fitters []fitter, history series, horizon int) ([]predictor, error) {
+	fitted := make([]predictor, len(fitters))
+	var errs []error
+	for i, fit := range fitters {
+		if err := ctx.Err(); err != nil {
+			return fitted, err
+		}
+		if fit == nil {
+			continue
+		}
+		switch p, err := fit(ctx, history, horizon); {
+		case err == nil:
+			fitted[i] = p
+		case !errors.Is(err, errTooShort):
+			errs = append(errs, err)
+		}
+	}
+	return fitted, errors.Join(errs...)
+}
+
+// adoptRefit takes up the result of a refit, and reports whether one had ended.
+func (f *Forecaster) adoptRefit() bool {
+	select {
+	case fitted := <-f.refitting:
+		for i, p := range fitted {
+			if p != nil {
+				f.members[i].predictor = p
+			}
+		}
+		f.refitting = nil
+		return true
+	default:
+		return false
+	}
+}
+
+// advance appends one step and scores the forecasts that were made for it.
+func (f *Forecaster) advance(value float64) {
+	f.history.values = append(f.history.values, value)
+	f.history = f.history.tail(maxHistory)
+	if !math.IsNaN(value) {
+		f.unfitted++
+	}
+	f.record.advance(value)
+	for i := range f.members {
+		f.members[i].record.advance(value)
+	}
+}
+
+// issue makes the current forecast of each member, and their blend.
+func (f *Forecaster) issue() {
+	naive := f.history.newest()
+	if math.IsNaN(naive) {
+		return
+	}
+	for i := range f.members {
+		if m := &f.members[i]; m.predictor != nil {
+			m.record.current().naive = naive
+			m.predictor.predict(f.history, m.record.current().values)
+		}
+	}
+	blended := f.record.current()
+	blended.naive = naive
+	for i := range blended.values {
+		blended.values[i] = blend(f.members, i)
+	}
+}
+
+// stepIndex counts the whole steps from the Unix epoch to t, rounding down.
+func stepIndex(t time.Time, step time.Duration) int64 {
+	index := t.UnixNano() / int64(step)
+	if t.UnixNano()%int64(step) < 0 {
+		index--
+	}
+	return index
+}
