@@ -23,12 +23,25 @@ type Reading struct {
 	// HTTPAccepted counts generation calls that ended as 2xx, which in vLLM
 	// includes abandoned ones. HTTPFailed counts those that ended as 5xx or 429.
 	HTTPAccepted, HTTPFailed float64
+	// CountsAborts says that Aborted can be trusted to cover abandoned requests.
+	// Most versions of vLLM have the counter and leave it at 0.
+	CountsAborts bool
+
+	// Engines is the number of engines that the sums cover, or 0 if unknown.
+	Engines int
+	// Started is the Unix time at which the replica's process started.
+	Started float64
 }
 
 // UnknownReading returns a Reading in which every value is missing.
 func UnknownReading() Reading {
 	nan := math.NaN()
-	return Reading{nan, nan, nan, nan, nan, nan, nan, nan, nan, nan, nan}
+	return Reading{
+		Running: nan, Waiting: nan, KVCacheUsage: nan,
+		PromptTokens: nan, GenerationTokens: nan, Preemptions: nan,
+		Finished: nan, Aborted: nan, Errored: nan,
+		HTTPAccepted: nan, HTTPFailed: nan, Started: nan,
+	}
 }
 
 // Sample is the state of a pool of replicas at one moment, and what the pool

@@ -1,0 +1,79 @@
+package source
+
+import "math"
+
+const (
+	// A surplus of up to skewRequests + skewShare × (requests finished in the
+	// round) may be no more than two counters read a moment apart.
+	skewRequests = 2
+	skewShare    = 0.05
+	// creditRounds is how long a finish may wait for its HTTP completion.
+	creditRounds = 12
+)
+
+// ledger estimates one replica's outcomes from its counters.
+//
+// vLLM counts an abandoned call as HTTP 2xx and never as finished, so
+//
+//	abandoned = HTTP completions − finished − errors
+//
+// The two sides of one request may land in different scrapes, so the ledger
+// carries the difference from round to round. A small surplus of completions
+// counts only if the next round confirms it. A deficit is set against later
+// completions, until it is so old that it must stem from a call that made
+// several engine requests.
+type ledger struct {
+	balance float64 // completions that no outcome accounts for yet
+	held    float64 // the surplus that the last round left unconfirmed
+	// The balance has been negative for deficitRounds rounds, and never above
+	// leastDeficit.
+	deficitRounds int
+	leastDeficit  float64
+}
+
+// estimate adds to s the outcomes that a round's increases imply. It adds none
+// if the counters would not show an abandoned request.
+func (l *ledger) estimate(s *Sample, grown counters, countsAborts bool) {
+	hasHTTP := !math.IsNaN(grown[httpAccepted])
+	hasAborts := countsAborts && !math.IsNaN(grown[aborted])
+	if math.IsNaN(grown[finished]) || !hasHTTP && !hasAborts {
+		return
+	}
+	count := func(c int) float64 { return math.Round(plus(grown[c], 0)) }
+	successes, abandoned := count(finished), count(aborted)
+	// An error outside a stream is in both counters.
+	errors := max(count(errored), count(httpFailed))
+	if hasHTTP {
+		l.balance += count(httpAccepted) + count(httpFailed) - successes - abandoned - errors
+		abandoned += l.settle(skewRequests + skewShare*successes)
+		l.expireDeficit()
+	}
+	s.Successes = plus(s.Successes, successes)
+	s.Abandoned = plus(s.Abandoned, abandoned)
+	s.Errors = plus(s.Errors, errors)
+}
+
+// settle takes the requests that are certain to be lost out of the balance.
+func (l *ledger) settle(skew float64) (lost float64) {
+	lost = max(l.balance, 0)
+	if lost <= skew {
+		lost = min(lost, l.held)
+	}
+	l.balance -= lost
+	l.held = max(l.balance, 0)
+	return lost
+}
+
+func (l *ledger) expireDeficit() {
+	if l.balance >= 0 {
+		l.deficitRounds = 0
+		return
+	}
+	if l.deficitRounds == 0 || l.balance > l.leastDeficit {
+		l.leastDeficit = l.balance
+	}
+	if l.deficitRounds++; l.deficitRounds == creditRounds {
+		l.balance -= l.leastDeficit
+		l.deficitRounds = 0
+	}
+}

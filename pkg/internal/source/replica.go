@@ -1,0 +1,116 @@
+package source
+
+import (
+	"math"
+	"slices"
+)
+
+// counters holds a value, or an increase, for each of a Reading's counters and
+// then for each signal.
+type counters []float64
+
+// Indexes into counters.
+const (
+	promptTokens = iota
+	generationTokens
+	preemptions
+	finished
+	aborted
+	errored
+	httpAccepted
+	httpFailed
+	firstSignal
+)
+
+func unknownCounters(signals int) counters {
+	return slices.Repeat(counters{math.NaN()}, firstSignal+signals)
+}
+
+func (c counters) read(o *Observation) {
+	r := &o.Reading
+	c[promptTokens], c[generationTokens], c[preemptions] = r.PromptTokens, r.GenerationTokens, r.Preemptions
+	c[finished], c[aborted], c[errored] = r.Finished, r.Aborted, r.Errored
+	c[httpAccepted], c[httpFailed] = r.HTTPAccepted, r.HTTPFailed
+	copy(c[firstSignal:], o.Signals)
+}
+
+func (c counters) add(other counters) {
+	for i := range c {
+		c[i] = plus(c[i], other[i])
+	}
+}
+
+// replica is what a Pool remembers of one replica.
+type replica struct {
+	name     string
+	missed   int // rounds since it last answered
+	reading  Reading
+	shown    counters // in the last reading
+	base     counters // the last known value of each
+	grown    counters // between the last two readings
+	outcomes ledger
+	// shared is set once the address has been answered by a process older than
+	// the one before it, which only a load balancer explains.
+	shared bool
+}
+
+func newReplica(name string, signals int) *replica {
+	return &replica{
+		name: name, reading: UnknownReading(),
+		shown: unknownCounters(signals), base: unknownCounters(signals), grown: unknownCounters(signals),
+	}
+}
+
+// advance takes the next observation and returns the increases since the last,
+// which are valid until the next call.
+func (r *replica) advance(o *Observation) counters {
+	before, now := r.reading, o.Reading
+	r.missed, r.reading = 0, now
+	r.shown.read(o)
+
+	newProcess := math.Abs(now.Started-before.Started) > startJitter
+	r.shared = r.shared || newProcess && now.Started < before.Started
+	switch {
+	case newProcess && r.shared, before.Engines > 0 && now.Engines != before.Engines:
+		// The sums cover other engines than before, and cannot be compared.
+		r.rebase(math.NaN())
+	case newProcess, r.allFell():
+		r.rebase(0)
+	}
+
+	for c, value := range r.shown {
+		r.grown[c] = value - r.base[c]
+		if r.grown[c] < 0 {
+			r.grown[c] = value
+		}
+		if !math.IsNaN(value) {
+			r.base[c] = value
+		}
+	}
+	return r.grown
+}
+
+// startJitter is how many seconds the start time of one process may vary.
+const startJitter = 1
+
+// allFell reports whether the counters that grow with every request fell
+// together. That is a restart, even for a counter that has already passed its
+// old value. One counter that falls alone is reset alone.
+func (r *replica) allFell() bool {
+	fell := 0
+	for _, c := range [...]int{promptTokens, generationTokens, finished, httpAccepted} {
+		if r.shown[c] < r.base[c] {
+			fell++
+		}
+	}
+	return fell >= 2
+}
+
+func (r *replica) rebase(value float64) {
+	for c := range r.base {
+		if !math.IsNaN(r.base[c]) {
+			r.base[c] = value
+		}
+	}
+	r.outcomes = ledger{}
+}
