@@ -1,0 +1,201 @@
+// Package engine models an LLM inference engine in the manner of vLLM's V1
+// scheduler: continuous batching, chunked prefill, a KV cache in blocks,
+// preemption by recompute, and first-come order.
+//
+// An Engine has no clock and no randomness. Its time is its age, which only
+// Advance moves, so one model serves both virtual time and a live server. It is
+// not safe for concurrent use.
+package engine
+
+import (
+	"errors"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/source"
+)
+
+// Never is later than any time.
+const Never = time.Duration(math.MaxInt64)
+
+// The reasons for which Submit refuses a job.
+var (
+	ErrDown      = errors.New("the engine is restarting")
+	ErrQueueFull = errors.New("the queue is full")
+	ErrTooLong   = errors.New("the prompt does not fit in the KV cache")
+)
+
+// Job is one request inside an engine. The caller sets the first three fields
+// and may read the rest.
+type Job struct {
+	ID int
+	// PromptTokens and ResponseTokens are the lengths to compute. Submit raises
+	// them to 1, and cuts a response that would outgrow the cache.
+	PromptTokens, ResponseTokens int
+
+	// Generated counts the response's tokens so far.
+	Generated int
+	// The engine's age when the job arrived, first joined the batch, yielded its
+	// first token and ended.
+	Arrived, Scheduled, FirstToken, Ended time.Duration
+	// Lost says that a restart ended the job.
+	Lost bool
+
+	cached    int  // tokens that have room in the KV cache, this step's included
+	started   bool // Scheduled is set
+	abandoned bool
+}
+
+// backlog is the number of tokens to compute before the job yields another.
+func (j *Job) backlog() int { return j.PromptTokens + j.Generated - j.cached }
+
+// Engine is one replica.
+type Engine struct {
+	cfg Config
+	now time.Duration
+
+	running    []*Job // in order of admission
+	waiting    []*Job
+	freeBlocks int
+	batch      batch
+	ended      []*Job
+
+	hangAt, restartAt, upAt time.Duration // the faults to come, and the end of the downtime
+	hung                    bool
+
+	counters     source.Reading
+	frozen, peak gauges
+}
+
+type gauges struct{ running, waiting, cacheUsage float64 }
+
+// New returns an idle engine of age 0. The configuration must be valid.
+func New(cfg Config) *Engine {
+	e := &Engine{cfg: cfg, freeBlocks: cfg.CacheTokens / BlockSize, hangAt: Never, restartAt: Never}
+	if cfg.HangAt > 0 {
+		e.hangAt = cfg.HangAt
+	}
+	if cfg.RestartAt > 0 {
+		e.restartAt = cfg.RestartAt
+	}
+	return e
+}
+
+// MaxContext is the most tokens that a prompt and its response may have together.
+func (e *Engine) MaxContext() int { return e.cfg.CacheTokens / BlockSize * BlockSize }
+
+// Up reports whether the engine answers calls. A hung engine does.
+func (e *Engine) Up() bool { return e.now >= e.upAt }
+
+// Load is the true number of jobs in the engine, whatever its gauges say.
+func (e *Engine) Load() int { return len(e.running) + len(e.waiting) }
+
+// Submit queues a job at the engine's present age.
+func (e *Engine) Submit(j *Job) error {
+	switch {
+	case !e.Up():
+		return ErrDown
+	case j.PromptTokens >= e.MaxContext():
+		return ErrTooLong
+	case e.cfg.MaxWaiting > 0 && len(e.waiting) >= e.cfg.MaxWaiting:
+		e.counters.HTTPFailed++
+		return ErrQueueFull
+	}
+	if e.Load() == 0 {
+		e.peak = gauges{}
+	}
+	j.PromptTokens = max(j.PromptTokens, 1)
+	j.ResponseTokens = min(max(j.ResponseTokens, 1), e.MaxContext()-j.PromptTokens)
+	j.Arrived = e.now
+	e.waiting = append(e.waiting, j)
+	return nil
+}
+
+// Abandon tells the engine that the client of a job, which must not have ended,
+// has left. As in vLLM, the call counts as a 2xx and the job vanishes from every
+// other count of requests.
+func (e *Engine) Abandon(j *Job) {
+	e.counters.HTTPAccepted++
+	j.abandoned = true
+	if e.cfg.KeepAbandoned {
+		return
+	}
+	if i := slices.Index(e.running, j); i >= 0 {
+		e.release(j)
+		e.running = slices.Delete(e.running, i, i+1)
+	} else if i := slices.Index(e.waiting, j); i == 0 {
+		e.popWaiting()
+	} else if i > 0 {
+		e.waiting = slices.Delete(e.waiting, i, i+1)
+	}
+}
+
+// Advance runs the engine until it has the given age, and returns the jobs that
+// ended on the way, in order. The slice is valid until the next call. How a
+// stretch of time is split among calls does not change what happens in it.
+func (e *Engine) Advance(age time.Duration) []*Job {
+	e.ended = e.ended[:0]
+	for min(e.hangAt, e.restartAt) <= age {
+		e.work(min(e.hangAt, e.restartAt))
+		if e.now == e.restartAt {
+			e.restart()
+		} else {
+			e.hang()
+		}
+	}
+	e.work(age)
+	return e.ended
+}
+
+// NextEvent returns the earliest age at which Advance may have something to do,
+// or Never.
+func (e *Engine) NextEvent() time.Duration {
+	fault := min(e.hangAt, e.restartAt)
+	switch {
+	case e.hung:
+		return fault
+	case e.batch.steps > 0:
+		return min(e.batch.end, fault)
+	case e.Load() > 0:
+		return e.now
+	}
+	return fault
+}
+
+// Reading returns what the engine's metrics say, which is nothing while it is
+// not Up.
+func (e *Engine) Reading() source.Reading {
+	if !e.Up() {
+		return source.UnknownReading()
+	}
+	g := e.gauges()
+	if e.hung {
+		g = e.frozen
+	} else if e.cfg.StaleGauges && e.Load() == 0 {
+		g = e.peak
+	}
+	r := e.counters
+	r.Running, r.Waiting, r.KVCacheUsage = g.running, g.waiting, g.cacheUsage
+	return r
+}
+
+func (e *Engine) gauges() gauges {
+	total := e.cfg.CacheTokens / BlockSize
+	return gauges{float64(len(e.running)), float64(len(e.waiting)), float64(total-e.freeBlocks) / float64(total)}
+}
+
+func (e *Engine) hang() {
+	e.hung, e.frozen, e.hangAt = true, e.gauges(), Never
+}
+
+func (e *Engine) restart() {
+	for _, j := range slices.Concat(e.running, e.waiting) {
+		e.release(j)
+		j.Lost, j.Ended = true, e.now
+		e.ended = append(e.ended, j)
+	}
+	e.running, e.waiting, e.batch = nil, nil, batch{}
+	e.counters, e.peak, e.hung = source.Reading{}, gauges{}, false
+	e.restartAt, e.upAt = Never, e.now+e.cfg.Downtime
+}
