@@ -24,6 +24,8 @@ const (
 // root holds the flags that every command takes, and the commands.
 type root struct {
 	logFlags
+
+	Inspect inspectCmd `cmd:"" help:"Show what failcast understands of an engine's metrics, and what is missing."`
 }
 
 // console is what a command may write to: results on stdout, progress and

@@ -1,6 +1,9 @@
 package source
 
-import "math"
+import (
+	"math"
+	"time"
+)
 
 const (
 	// A surplus of up to skewRequests + skewShare × (requests finished in the
@@ -76,4 +79,15 @@ func (l *ledger) expireDeficit() {
 		l.balance -= l.leastDeficit
 		l.deficitRounds = 0
 	}
+}
+
+// Outcomes estimates the outcomes since the replica started. They are the
+// Successes, Abandoned and Errors of the Sample, which holds nothing else.
+func (r Reading) Outcomes() Sample {
+	s := UnknownSample(time.Time{})
+	total := unknownCounters(0)
+	total.read(&Observation{Reading: r})
+	l := ledger{held: math.Inf(1)} // there is no next round to wait for
+	l.estimate(&s, total, r.CountsAborts)
+	return s
 }

@@ -113,8 +113,16 @@ func (c *Collector) Engine() Engine {
 	return ""
 }
 
-// Source returns the name from which q is read, or "" if there is none.
-func (c *Collector) Source(q Quantity) string { return string(c.tallies[q].spelling) }
+// Sources returns the name from which each quantity is read, if it has one.
+func (c *Collector) Sources() map[Quantity]string {
+	sources := make(map[Quantity]string)
+	for q := range quantities {
+		if spelling := c.tallies[q].spelling; len(spelling) > 0 {
+			sources[q] = string(spelling)
+		}
+	}
+	return sources
+}
 
 // Reading returns the sums over the series, and the mean for the cache.
 func (c *Collector) Reading() source.Reading {
@@ -141,7 +149,7 @@ func (c *Collector) Reading() source.Reading {
 // exports. SGLang and TGI export no count of aborts before the first abort.
 func (c *Collector) WholeReading() source.Reading {
 	r := c.Reading()
-	if c.Engine() != VLLM && !math.IsNaN(r.Finished) && c.Source(Aborted) == "" {
+	if c.Engine() != VLLM && !math.IsNaN(r.Finished) && math.IsNaN(r.Aborted) {
 		r.Aborted, r.Errored, r.CountsAborts = 0, 0, true
 	}
 	return r

@@ -49,7 +49,7 @@ type family struct {
 	// name has underscores for colons, and no _total.
 	name  string
 	feeds []Quantity
-	// split picks among feeds by a series' labels. It is nil if there is one.
+	// split picks among feeds by a series' labels. If nil, all feed the first.
 	split func(Labels) Quantity
 }
 
@@ -66,8 +66,8 @@ var families = []family{
 	plain(VLLM, "vllm_num_preemptions", Preemptions),
 	{VLLM, "vllm_request_success", []Quantity{Finished, Aborted, Errored}, byFinishReason},
 
-	plain(SGLang, "sglang_num_running_reqs", Running),
-	plain(SGLang, "sglang_num_queue_reqs", Waiting),
+	{SGLang, "sglang_num_running_reqs", []Quantity{Running}, overAllPriorities(Running)},
+	{SGLang, "sglang_num_queue_reqs", []Quantity{Waiting}, overAllPriorities(Waiting)},
 	plain(SGLang, "sglang_token_usage", KVCacheUsage),
 	plain(SGLang, "sglang_prompt_tokens", PromptTokens),
 	plain(SGLang, "sglang_generation_tokens", GenerationTokens),
@@ -101,6 +101,17 @@ func byFinishReason(labels Labels) Quantity {
 		return Errored
 	}
 	return Finished
+}
+
+// overAllPriorities picks the total, which SGLang exports beside a series for
+// each priority.
+func overAllPriorities(q Quantity) func(Labels) Quantity {
+	return func(labels Labels) Quantity {
+		if len(labels.Get("priority")) > 0 {
+			return none
+		}
+		return q
+	}
 }
 
 func byTGIError(labels Labels) Quantity {

@@ -81,9 +81,6 @@ func (p *Parser) Parse(r io.Reader) (Scrape, error) {
 	return s, nil
 }
 
-// Source returns the name from which the last scrape's q was read, or "".
-func (p *Parser) Source(q metric.Quantity) string { return p.collector.Source(q) }
-
 func (p *Parser) readLines(r io.Reader) error {
 	if p.buf == nil {
 		p.buf = make([]byte, 16<<10)

@@ -1,0 +1,87 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/prometheus/common/config"
+
+	"github.com/failcast/failcast/pkg/internal/source/scrape"
+)
+
+type inspectCmd struct {
+	Source          string        `arg:"" name:"url|file" help:"An engine's URL (base, /metrics, dns+ or dnssrv+), or a file that holds one scrape; - is standard input."`
+	JSON            bool          `help:"Print a JSON object for each replica, with null for what is missing."`
+	ScrapeTimeout   time.Duration `default:"10s" help:"How long to wait for the engine."`
+	BearerTokenFile string        `placeholder:"FILE" help:"File with a bearer token to send."`
+	CAFile          string        `name:"ca-file" placeholder:"FILE" help:"Certificate of the authority that signed the engine's."`
+	CertFile        string        `placeholder:"FILE" and:"client-cert" help:"Client certificate to present."`
+	KeyFile         string        `placeholder:"FILE" and:"client-cert" help:"Key of the client certificate."`
+}
+
+func (cmd *inspectCmd) Run(ctx context.Context, c *console) error {
+	inspect := cmd.inspectFile
+	if strings.Contains(cmd.Source, "://") {
+		inspect = cmd.inspectURL
+	}
+	found, failed := inspect(ctx)
+	for i, in := range found {
+		if err := cmd.print(c, in, i == 0); err != nil {
+			return err
+		}
+	}
+	return failed
+}
+
+func (cmd *inspectCmd) print(c *console, in scrape.Inspection, first bool) error {
+	if cmd.JSON {
+		return json.NewEncoder(c.stdout).Encode(in)
+	}
+	if !first {
+		fmt.Fprintln(c.stdout)
+	}
+	return in.WriteText(c.stdout)
+}
+
+func (cmd *inspectCmd) inspectURL(ctx context.Context) ([]scrape.Inspection, error) {
+	if cmd.ScrapeTimeout <= 0 {
+		return nil, usageError{errors.New("--scrape-timeout must be positive")}
+	}
+	s, err := scrape.New(scrape.Config{
+		URLs:    []string{cmd.Source},
+		Timeout: cmd.ScrapeTimeout,
+		HTTP: config.HTTPClientConfig{
+			BearerTokenFile: cmd.BearerTokenFile,
+			TLSConfig:       config.TLSConfig{CAFile: cmd.CAFile, CertFile: cmd.CertFile, KeyFile: cmd.KeyFile},
+		},
+	})
+	if err != nil {
+		return nil, usageError{err}
+	}
+	defer s.Close()
+	return s.Inspect(ctx)
+}
+
+func (cmd *inspectCmd) inspectFile(context.Context) ([]scrape.Inspection, error) {
+	f := os.Stdin
+	if cmd.Source != "-" {
+		var err error
+		if f, err = os.Open(cmd.Source); err != nil {
+			if strings.Contains(cmd.Source, ":") {
+				err = fmt.Errorf("%w (a URL starts with http:// or https://)", err)
+			}
+			return nil, err
+		}
+		defer f.Close()
+	}
+	in, err := scrape.Inspect(cmd.Source, f)
+	if err != nil {
+		return nil, err
+	}
+	return []scrape.Inspection{in}, nil
+}
