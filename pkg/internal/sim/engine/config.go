@@ -45,6 +45,9 @@ type Cost struct {
 	Step, PrefillToken, Sequence, ContextToken time.Duration
 }
 
+// MaxContext is the most tokens that a prompt and its response may have together.
+func (c Config) MaxContext() int { return c.CacheTokens / BlockSize * BlockSize }
+
 // Validate reports the first setting that no engine could have.
 func (c Config) Validate() error {
 	switch {

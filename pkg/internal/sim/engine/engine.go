@@ -82,21 +82,22 @@ func New(cfg Config) *Engine {
 	return e
 }
 
-// MaxContext is the most tokens that a prompt and its response may have together.
-func (e *Engine) MaxContext() int { return e.cfg.CacheTokens / BlockSize * BlockSize }
-
 // Up reports whether the engine answers calls. A hung engine does.
 func (e *Engine) Up() bool { return e.now >= e.upAt }
 
 // Load is the true number of jobs in the engine, whatever its gauges say.
 func (e *Engine) Load() int { return len(e.running) + len(e.waiting) }
 
+// Running returns the jobs in the batch. The slice is the engine's own, and
+// valid until the next call that changes it.
+func (e *Engine) Running() []*Job { return e.running }
+
 // Submit queues a job at the engine's present age.
 func (e *Engine) Submit(j *Job) error {
 	switch {
 	case !e.Up():
 		return ErrDown
-	case j.PromptTokens >= e.MaxContext():
+	case j.PromptTokens >= e.cfg.MaxContext():
 		return ErrTooLong
 	case e.cfg.MaxWaiting > 0 && len(e.waiting) >= e.cfg.MaxWaiting:
 		e.counters.HTTPFailed++
@@ -106,7 +107,7 @@ func (e *Engine) Submit(j *Job) error {
 		e.peak = gauges{}
 	}
 	j.PromptTokens = max(j.PromptTokens, 1)
-	j.ResponseTokens = min(max(j.ResponseTokens, 1), e.MaxContext()-j.PromptTokens)
+	j.ResponseTokens = min(max(j.ResponseTokens, 1), e.cfg.MaxContext()-j.PromptTokens)
 	j.Arrived = e.now
 	e.waiting = append(e.waiting, j)
 	return nil

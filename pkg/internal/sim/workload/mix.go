@@ -23,11 +23,14 @@ type Mix struct {
 func PaperMix() Mix {
 	return Mix{
 		Prompts:    PaperPool().Zipf(PaperTheta),
-		Responses:  LogNormal{Median: 320, Sigma: 0.6},
+		Responses:  ChatResponses(),
 		TokenLimit: 2048,
 		Timeouts:   Timeout(200 * time.Second),
 	}
 }
+
+// ChatResponses returns the lengths of a chatbot's answers.
+func ChatResponses() LogNormal { return LogNormal{Median: 320, Sigma: 0.6} }
 
 // fill completes the requests of a plan that has only their times.
 func (m Mix) fill(plan Plan, seed uint64) Plan {
