@@ -21,7 +21,7 @@ var (
 	firstTokenBuckets = []float64{0.001, 0.005, 0.01, 0.02, 0.04, 0.06, 0.08, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 20, 40, 80, 160, 640, 2560}
 	perTokenBuckets   = []float64{0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 20, 40, 80}
 	lengthBuckets     = []float64{1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10000, 20000}
-	callBuckets       = []float64{0.1, 0.5, 1}
+	callBuckets       = []float64{0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5, 7.5, 10, 30, 60}
 )
 
 // metrics is what one life of the engine exposes.
@@ -35,7 +35,7 @@ type metrics struct {
 	promptLength, responseLength               prometheus.Histogram
 
 	calls        *prometheus.CounterVec
-	callDuration *prometheus.HistogramVec
+	callDuration prometheus.Histogram
 }
 
 func newMetrics(d *driver) *metrics {
@@ -62,7 +62,7 @@ func newMetrics(d *driver) *metrics {
 		responseLength: histogram("request_generation_tokens", "Length of a finished request's response.", lengthBuckets),
 
 		calls:        plain.NewCounterVec(prometheus.CounterOpts{Name: "http_requests_total", Help: "HTTP calls that have ended."}, []string{"handler", "method", "status"}),
-		callDuration: plain.NewHistogramVec(prometheus.HistogramOpts{Name: "http_request_duration_seconds", Help: "Duration of HTTP calls, abandoned ones included.", Buckets: callBuckets}, []string{"handler", "method"}),
+		callDuration: plain.NewHistogram(prometheus.HistogramOpts{Name: "http_request_duration_highr_seconds", Help: "Duration of HTTP calls, abandoned ones included.", Buckets: callBuckets}),
 	}
 	for _, reason := range []string{reasonStop, reasonLength, "abort", "error"} {
 		m.finished.WithLabelValues(reason)
@@ -118,5 +118,5 @@ func (m *metrics) observeFinish(j *engine.Job, reason string) {
 
 func (m *metrics) observeCall(method, path string, status int, took time.Duration) {
 	m.calls.WithLabelValues(path, method, fmt.Sprintf("%dxx", status/100)).Inc()
-	m.callDuration.WithLabelValues(path, method).Observe(took.Seconds())
+	m.callDuration.Observe(took.Seconds())
 }
