@@ -12,6 +12,8 @@ import (
 
 	"github.com/alecthomas/kong"
 	"go.uber.org/zap"
+
+	"github.com/failcast/failcast/pkg/internal/version"
 )
 
 // Exit statuses.
@@ -24,6 +26,7 @@ const (
 // root holds the flags that every command takes, and the commands.
 type root struct {
 	logFlags
+	Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
 
 	Inspect inspectCmd `cmd:"" help:"Show what failcast understands of an engine's metrics, and what is missing."`
 }
@@ -96,6 +99,7 @@ func newParser(cmd *root, stdout, stderr io.Writer) (*kong.Kong, error) {
 		kong.Name("failcast"),
 		kong.Description("Forecast what share of an LLM server's requests will fail in the coming minutes, and why."),
 		kong.DefaultEnvars("FAILCAST"),
+		kong.Vars{"version": version.String()},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, NoExpandSubcommands: true}),
 		kong.Writers(stdout, stderr),
 		kong.Exit(func(status int) { panic(exitRequest(status)) }),

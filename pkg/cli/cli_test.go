@@ -3,6 +3,8 @@ package cli
 import (
 	"strings"
 	"testing"
+
+	"github.com/failcast/failcast/pkg/internal/version"
 )
 
 // result is what one call of the command line left behind.
@@ -45,4 +47,12 @@ func TestHelpGoesToStandardOutput(t *testing.T) {
 
 func TestWrongFlagIsNamed(t *testing.T) {
 	refuse(t, exitUsage, "--no-such-flag", "--no-such-flag")
+}
+
+func TestVersion(t *testing.T) {
+	// Deployments often set this to an image tag; it must not act as the flag.
+	t.Setenv("FAILCAST_VERSION", "latest")
+	if out := succeed(t, "--version"); !strings.HasPrefix(out, "failcast "+version.Version+" ") {
+		t.Errorf("version = %q", out)
+	}
 }
