@@ -1,0 +1,186 @@
+package table
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+)
+
+// stamp is a date and time as written, not yet checked.
+type stamp struct {
+	year, month, day            int
+	hour, minute, second, nanos int
+	// unordered means that month and day are merely the first and second number.
+	unordered bool
+	zone      zoneKind
+	offset    int // seconds east of UTC
+}
+
+type zoneKind uint8
+
+const (
+	noZone zoneKind = iota
+	fixedZone
+	namedZone // an abbreviation such as CST, which several zones share
+)
+
+// scanISO reads 2025-01-31T08:00:00.5+01:00 and its close kin, quickly.
+func scanISO(b []byte) (s stamp, ok bool) {
+	if len(b) < 19 || b[4] != '-' || b[7] != '-' || b[10] != 'T' && b[10] != ' ' || b[13] != ':' || b[16] != ':' {
+		return s, false
+	}
+	ok = true
+	pair := func(i int) int {
+		ok = ok && isDigit(b[i]) && isDigit(b[i+1])
+		return int(b[i]-'0')*10 + int(b[i+1]-'0')
+	}
+	s.year, s.month, s.day = pair(0)*100+pair(2), pair(5), pair(8)
+	s.hour, s.minute, s.second = pair(11), pair(14), pair(17)
+	rest := b[19:]
+	if len(rest) > 1 && (rest[0] == '.' || rest[0] == ',') {
+		end := 1 + digitsAt(rest[1:])
+		s.nanos, rest = nanoseconds(rest[1:end]), rest[end:]
+	}
+	return s, ok && s.scanZone(rest)
+}
+
+// scanZone reads nothing, Z, UTC, +01, +0100, +01:00, GMT+1 or an abbreviation.
+// An abbreviation after an offset adds nothing.
+func (s *stamp) scanZone(b []byte) bool {
+	switch string(b) {
+	case "":
+		return true
+	case "Z", "+00:00":
+		s.zone = fixedZone
+		return true
+	}
+	m := zonePattern.FindSubmatch(b)
+	switch {
+	case m == nil:
+		return false
+	case m[4] != nil:
+		s.zone = namedZone
+		return true
+	}
+	s.zone, s.offset = fixedZone, atoi(m[2])*3600+atoi(m[3])*60
+	if string(m[1]) == "-" {
+		s.offset = -s.offset
+	}
+	return s.offset > -24*3600 && s.offset < 24*3600
+}
+
+const (
+	monthNames = `jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?`
+	dayNames   = `(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?`
+
+	weekdayPart = `(?:` + dayNames + `,? )?`
+	monthPart   = `(?P<name>` + monthNames + `)\.?`
+	dayPart     = `(?P<day>\d\d?)(?:st|nd|rd|th|\.)?`
+	yearPart    = `(?P<year>\d{4}|\d\d)`
+	clockPart   = `(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?(?: ?(?P<half>[ap])\.?m\.?)?`
+	timePart    = `(?:(?:[t_:]|,? (?:at |@ |- )?)` + clockPart + `(?P<zone>.*))?`
+)
+
+var (
+	zonePattern = regexp.MustCompile(`^ ?(?:(?i:z|utc|gmt)|(?:UTC|GMT)?([-+])(\d\d?)(?::?([0-5]\d))?(?: [A-Z]{3,5}| \(.*\)|\[.*\])?|([A-Z]{3,5}))$`)
+
+	spellings = []*regexp.Regexp{
+		spelling(`(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)` + timePart),
+		spelling(`(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?` + yearPart + timePart),
+		spelling(`(?P<either>\d\d?)[-/](?P<day>\d\d?)[-/]` + yearPart + timePart),
+		spelling(weekdayPart + dayPart + `[-/ ]` + monthPart + `,?[-/ ]` + yearPart + timePart),
+		spelling(weekdayPart + monthPart + ` ` + dayPart + `,? (?P<year>\d{4})` + timePart),
+		spelling(weekdayPart + monthPart + ` ` + dayPart + ` ` + clockPart + `(?P<zone> \S+)? (?P<year>\d{4})`),
+		spelling(`(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)[-t_ ]?(?P<hour>\d\d)(?P<minute>\d\d)(?P<second>\d\d)(?:\.(?P<fraction>\d+))?(?P<zone>.*)`),
+	}
+)
+
+func spelling(pattern string) *regexp.Regexp { return regexp.MustCompile(`(?i)^` + pattern + `$`) }
+
+// scanSpelled reads a date in any of the spellings.
+func scanSpelled(b []byte) (stamp, bool) {
+	if len(b) > 2*maxValueBytes {
+		return stamp{}, false
+	}
+	b = bytes.Join(bytes.Fields(b), []byte(" "))
+	for _, re := range spellings {
+		if m := re.FindSubmatch(b); m != nil {
+			return stampOf(func(name string) []byte {
+				if i := re.SubexpIndex(name); i >= 0 {
+					return m[i]
+				}
+				return nil
+			})
+		}
+	}
+	return stamp{}, false
+}
+
+func stampOf(part func(name string) []byte) (stamp, bool) {
+	s := stamp{
+		year: atoi(part("year")), month: atoi(part("month")), day: atoi(part("day")),
+		hour: atoi(part("hour")), minute: atoi(part("minute")), second: atoi(part("second")),
+		nanos: nanoseconds(part("fraction")),
+	}
+	if len(part("year")) == 2 {
+		s.year = 1969 + (s.year+31)%100 // 69 to 99 are in the last century, as in POSIX.
+	}
+	if either := part("either"); either != nil {
+		s.month, s.unordered = atoi(either), true
+	}
+	if name := part("name"); name != nil {
+		s.month = strings.Index("jan feb mar apr may jun jul aug sep oct nov dec", strings.ToLower(string(name[:3])))/4 + 1
+	}
+	if half := part("half"); half != nil {
+		if s.hour > 12 {
+			return s, false
+		}
+		if s.hour %= 12; half[0]|0x20 == 'p' {
+			s.hour += 12
+		}
+	}
+	return s, s.scanZone(part("zone"))
+}
+
+func (n *Notation) learnOrder(s stamp) {
+	if s.unordered {
+		n.dayFirst = n.dayFirst || s.month > 12 && s.day <= 12
+		n.monthFirst = n.monthFirst || s.day > 12 && s.month <= 12
+	}
+}
+
+// place checks a stamp and returns the moment that it names.
+func (n *Notation) place(s stamp, cell []byte) (time.Time, error) {
+	if s.unordered && s.month != s.day {
+		if n.learnOrder(s); n.dayFirst == n.monthFirst && min(s.month, s.day) <= 12 {
+			return time.Time{}, ambiguous(cell, "the day or the month could come first; write dates like 2025-01-31")
+		}
+		if n.dayFirst {
+			s.month, s.day = s.day, s.month
+		}
+	}
+	if s.zone == namedZone {
+		return time.Time{}, ambiguous(cell, "zones share abbreviations; write the offset, like +01:00")
+	}
+	if s.year < minYear || s.year > maxYear {
+		return time.Time{}, outOfRange(cell)
+	}
+	if !s.exists() {
+		return time.Time{}, fmt.Errorf("%s is not in the calendar", show(cell))
+	}
+	zone := time.UTC
+	if s.zone == noZone {
+		zone = cmp.Or(n.Zone, time.UTC)
+	}
+	return time.Date(s.year, time.Month(s.month), s.day, s.hour, s.minute, s.second-s.offset, s.nanos, zone).UTC(), nil
+}
+
+func (s stamp) exists() bool {
+	if s.month < 1 || s.month > 12 || s.day < 1 || s.hour > 23 || s.minute > 59 || s.second > 60 {
+		return false
+	}
+	return s.day <= 28 || time.Date(s.year, time.Month(s.month), s.day, 0, 0, 0, 0, time.UTC).Day() == s.day
+}
