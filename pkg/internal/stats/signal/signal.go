@@ -47,3 +47,13 @@ func Difference(y []float64, lag int) []float64 {
 func Constant(y []float64) bool {
 	return !slices.ContainsFunc(y, func(v float64) bool { return v != y[0] })
 }
+
+// Median sorts y, which must have no gaps, and returns its median, or NaN if it
+// is empty.
+func Median(y []float64) float64 {
+	if len(y) == 0 {
+		return math.NaN()
+	}
+	slices.Sort(y)
+	return (y[(len(y)-1)/2] + y[len(y)/2]) / 2
+}
