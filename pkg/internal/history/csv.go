@@ -1,0 +1,98 @@
+package history
+
+import (
+	"encoding/csv"
+	"io"
+	"iter"
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/source"
+)
+
+// Aggregate is one number that describes an Interval.
+type Aggregate struct {
+	// Name is the column's heading, and Description says it in plain words.
+	Name, Description string
+	Of                func(Interval) float64
+}
+
+// PaperAggregates lists the nine aggregates of the paper's Tables 4.2 and 5.2,
+// the failure rate first.
+var PaperAggregates = []Aggregate{
+	{"failure_rate", "share of requests that failed", Interval.FailureRate},
+	{"request_duration", "mean request duration", func(iv Interval) float64 { return iv.RequestDuration }},
+	{"request_length", "mean prompt length", func(iv Interval) float64 { return iv.RequestLength }},
+	{"response_length", "mean response length", func(iv Interval) float64 { return iv.ResponseLength }},
+	{"kv_cache_usage", "KV cache in use", func(iv Interval) float64 { return iv.KVCacheUsage }},
+	{"waiting", "requests waiting", func(iv Interval) float64 { return iv.Waiting }},
+	{"running", "requests running", func(iv Interval) float64 { return iv.Running }},
+	{"generation_tokens", "tokens generated", func(iv Interval) float64 { return iv.GenerationTokens }},
+	{"prompt_tokens", "prompt tokens read", func(iv Interval) float64 { return iv.PromptTokens }},
+}
+
+// SignalAggregates returns an Aggregate for each of the user's extra features.
+func SignalAggregates(names []string) []Aggregate {
+	aggregates := make([]Aggregate, len(names))
+	for i, name := range names {
+		aggregates[i] = Aggregate{name, name, func(iv Interval) float64 { return iv.Signals[i] }}
+	}
+	return aggregates
+}
+
+func countOf(name string, o source.Outcome) Aggregate {
+	return Aggregate{Name: name, Of: func(iv Interval) float64 { return float64(iv.Outcomes[o]) }}
+}
+
+// WriteCSV writes a header and a row for each interval. A missing value is an
+// empty cell. Estimated outcomes are marked in a column of their own.
+func (h *History) WriteCSV(w io.Writer, intervals iter.Seq[Interval]) error {
+	columns := []Aggregate{
+		{Name: "requests", Of: func(iv Interval) float64 { return float64(iv.Requests()) }},
+		{Name: "failures", Of: func(iv Interval) float64 { return float64(iv.Failures()) }},
+	}
+	columns = append(columns, PaperAggregates...)
+	columns = append(columns,
+		Aggregate{Name: "preemptions", Of: func(iv Interval) float64 { return iv.Preemptions }},
+		countOf("timeouts", source.Timeout), countOf("disconnects", source.Disconnect),
+		countOf("rejections", source.Rejected), countOf("errors", source.Error))
+	columns = append(columns, SignalAggregates(h.opts.Signals)...)
+
+	out := csv.NewWriter(w)
+	row := []string{"interval_start"}
+	for _, c := range columns {
+		row = append(row, c.Name)
+	}
+	if h.opts.Estimated {
+		row = append(row, "estimated")
+	}
+	if err := out.Write(row); err != nil {
+		return err
+	}
+	if h.opts.Estimated {
+		row[len(row)-1] = "true"
+	}
+	for iv := range intervals {
+		row[0] = iv.Start.Format(time.RFC3339Nano)
+		for i, c := range columns {
+			row[i+1] = FormatCell(c.Of(iv))
+		}
+		if err := out.Write(row); err != nil {
+			return err
+		}
+	}
+	out.Flush()
+	return out.Error()
+}
+
+// FormatCell prints v to nine decimals at most, and NaN as an empty cell.
+func FormatCell(v float64) string {
+	if math.IsNaN(v) {
+		return ""
+	}
+	if math.Abs(v) < 1e6 {
+		v = math.Round(v*1e9) / 1e9
+	}
+	return strconv.FormatFloat(v, 'f', -1, 64)
+}

@@ -1,0 +1,253 @@
+// Package history keeps what a target has done: aggregates for every interval,
+// and step-by-step detail for the recent ones. Records may arrive late and in
+// any order; each amends the interval in which it ended.
+package history
+
+import (
+	"cmp"
+	"iter"
+	"math"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/source"
+)
+
+// Options configures a History.
+type Options struct {
+	// Interval is the length of an interval.
+	Interval time.Duration
+	// Signals names the values in source.Sample.Signals.
+	Signals []string
+	// Estimated takes outcomes from the samples, for a target without a log.
+	Estimated bool
+	// MaxDetails is the number of intervals whose Detail is kept; the oldest
+	// gives way. 0 means no limit.
+	MaxDetails int
+	// Journal, unless nil, is told of every change.
+	Journal *Journal
+}
+
+// History is the past of one target. One goroutine may change it while others
+// call Grid, Bounds, At, Range and Recorded.
+type History struct {
+	opts Options
+	grid Grid
+
+	mu      sync.RWMutex
+	tallies []*tally // Sorted by index; intervals without data are left out.
+	signals map[int64][]signalSum
+
+	details    []*Detail // Sorted by index.
+	lastSample time.Time
+}
+
+// New returns an empty History.
+func New(opts Options) *History {
+	return &History{opts: opts, grid: NewGrid(opts.Interval), signals: map[int64][]signalSum{}}
+}
+
+// Grid returns the division of time that the History uses.
+func (h *History) Grid() Grid { return h.grid }
+
+// Signals returns the names of the values in Interval.Signals.
+func (h *History) Signals() []string { return h.opts.Signals }
+
+// AddRequest counts r in the interval in which it ended.
+func (h *History) AddRequest(r source.Request) {
+	index := h.grid.Index(r.End)
+	h.mu.Lock()
+	h.amend(index).addRequest(r)
+	h.mu.Unlock()
+	if d := h.amendDetail(index); d != nil {
+		d.addRequest(h.grid, r)
+	}
+}
+
+// AddSample counts s in the interval in which it was taken. A sample that is
+// added twice counts twice: see LastSample.
+func (h *History) AddSample(s source.Sample) {
+	index, offset := h.grid.split(s.Time)
+	if s.Time.After(h.lastSample) {
+		h.lastSample = s.Time
+		h.opts.Journal.Touch(Key{kindLastSample, 0})
+	}
+	d := h.amendDetail(index)
+	if d != nil {
+		d.addSample(h.grid, s, offset)
+	}
+
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	t := h.amend(index)
+	t.addSample(s, float32(float64(offset)/float64(h.grid.interval)))
+	h.addSignals(index, s.Signals)
+	if !h.opts.Estimated {
+		return
+	}
+	step := uint8(h.grid.step(s.Time) - index*h.grid.steps)
+	for outcome, n := range [...]float64{source.Success: s.Successes, source.Disconnect: s.Abandoned, source.Error: s.Errors} {
+		if n >= 1 {
+			t.Outcomes[outcome] += uint32(n)
+			if d != nil {
+				d.addEnd(End{Step: step, Outcome: source.Outcome(outcome), Age: UnknownAge, Count: uint32(n)})
+			}
+		}
+	}
+}
+
+func (h *History) addSignals(index int64, values []float64) {
+	for i, v := range values[:min(len(values), len(h.opts.Signals))] {
+		if math.IsNaN(v) || math.IsInf(v, 0) {
+			continue
+		}
+		sum := &h.signalSums(index)[i]
+		sum.Sum += v
+		sum.Count++
+	}
+}
+
+func (h *History) signalSums(index int64) []signalSum {
+	if h.signals[index] == nil {
+		h.signals[index] = make([]signalSum, len(h.opts.Signals))
+	}
+	return h.signals[index]
+}
+
+// LastSample returns the time of the newest sample, or the zero time.
+func (h *History) LastSample() time.Time { return h.lastSample }
+
+func (h *History) search(index int64) (int, bool) {
+	if last := len(h.tallies) - 1; last >= 0 && h.tallies[last].Index == index {
+		return last, true
+	}
+	return slices.BinarySearchFunc(h.tallies, index, func(t *tally, index int64) int { return cmp.Compare(t.Index, index) })
+}
+
+// amend returns the tally of an interval, for the caller to change.
+func (h *History) amend(index int64) *tally {
+	i, found := h.search(index)
+	if !found {
+		h.tallies = slices.Insert(h.tallies, i, newTally(index))
+	}
+	h.opts.Journal.Touch(Key{kindTally, index})
+	return h.tallies[i]
+}
+
+// Bounds returns the numbers of the first and last intervals that hold data.
+func (h *History) Bounds() (first, last int64, ok bool) {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	if len(h.tallies) == 0 {
+		return 0, 0, false
+	}
+	return h.tallies[0].Index, h.tallies[len(h.tallies)-1].Index, true
+}
+
+// At returns an interval's aggregates, which are all missing if it holds no data.
+func (h *History) At(index int64) Interval {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	t := newTally(index)
+	if i, found := h.search(index); found {
+		t = h.tallies[i]
+	}
+	iv := t.interval(h.grid.Start(index))
+	if n := len(h.opts.Signals); n > 0 {
+		iv.Signals = slices.Repeat([]float64{math.NaN()}, n)
+		for i, s := range h.signals[index] {
+			iv.Signals[i] = s.Sum / float64(s.Count)
+		}
+	}
+	return iv
+}
+
+// Range yields every interval numbered from ≤ index < to, empty ones too.
+func (h *History) Range(from, to int64) iter.Seq[Interval] {
+	return func(yield func(Interval) bool) {
+		for index := from; index < to && yield(h.At(index)); index++ {
+		}
+	}
+}
+
+// Recorded yields the numbers, from ≤ index < to, of the intervals that hold
+// data. Its cost does not depend on the gaps between them.
+func (h *History) Recorded(from, to int64) iter.Seq[int64] {
+	return func(yield func(int64) bool) {
+		for index := h.nextRecorded(from); index < to && yield(index); {
+			index = h.nextRecorded(index + 1)
+		}
+	}
+}
+
+func (h *History) nextRecorded(from int64) int64 {
+	h.mu.RLock()
+	defer h.mu.RUnlock()
+	if i, _ := h.search(from); i < len(h.tallies) {
+		return h.tallies[i].Index
+	}
+	return math.MaxInt64
+}
+
+// Expire drops the oldest intervals until at most keep of those before index
+// remain. It counts intervals that hold data rather than time, so that a clock
+// that jumps ahead erases nothing.
+func (h *History) Expire(index int64, keep int) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	held, _ := h.search(index)
+	excess := max(held-keep, 0)
+	for _, t := range h.tallies[:excess] {
+		delete(h.signals, t.Index)
+		h.opts.Journal.Touch(Key{kindTally, t.Index})
+	}
+	h.tallies = slices.Delete(h.tallies, 0, excess)
+}
+
+func (h *History) searchDetail(index int64) (int, bool) {
+	if last := len(h.details) - 1; last >= 0 && h.details[last].Index == index {
+		return last, true
+	}
+	return slices.BinarySearchFunc(h.details, index, func(d *Detail, index int64) int { return cmp.Compare(d.Index, index) })
+}
+
+// amendDetail returns the Detail of an interval for the caller to change, or
+// nil if the interval is too old to have one.
+func (h *History) amendDetail(index int64) *Detail {
+	i, found := h.searchDetail(index)
+	if !found {
+		if h.opts.MaxDetails > 0 && len(h.details) >= h.opts.MaxDetails {
+			if i == 0 {
+				return nil
+			}
+			h.dropDetails(0, 1)
+			i--
+		}
+		h.details = slices.Insert(h.details, i, &Detail{Index: index})
+	}
+	h.opts.Journal.Touch(Key{kindDetail, index})
+	return h.details[i]
+}
+
+// Details returns the details of the intervals numbered from ≤ index < to. They
+// are valid until the History next changes.
+func (h *History) Details(from, to int64) []*Detail {
+	i, _ := h.searchDetail(from)
+	j, _ := h.searchDetail(to)
+	return h.details[i:max(i, j)]
+}
+
+// DropDetails drops the details of the intervals numbered from ≤ index < to.
+func (h *History) DropDetails(from, to int64) {
+	i, _ := h.searchDetail(from)
+	j, _ := h.searchDetail(to)
+	h.dropDetails(i, max(i, j))
+}
+
+func (h *History) dropDetails(i, j int) {
+	for _, d := range h.details[i:j] {
+		h.opts.Journal.Touch(Key{kindDetail, d.Index})
+	}
+	h.details = slices.Delete(h.details, i, j)
+}
