@@ -1,0 +1,131 @@
+package gbdt
+
+// exactFinder keeps each node's rows sorted by every column and tries every gap.
+type exactFinder struct {
+	data    *Dataset
+	params  *Params
+	pairs   []pair
+	sample  *sampler
+	columns []sortedColumn
+	goLeft  []uint8 // By row, for the split being made.
+	spare   []uint32
+}
+
+type sortedColumn struct {
+	all      []uint32 // The rows by rising value, missing ones last.
+	order    []uint32 // The sampled rows, sorted likewise within each branch.
+	complete bool     // No value is missing.
+}
+
+func newExactFinder(d *Dataset, p *Params, pairs []pair, sample *sampler) *exactFinder {
+	rows := len(d.Labels)
+	f := &exactFinder{
+		data: d, params: p, pairs: pairs, sample: sample,
+		columns: make([]sortedColumn, d.Columns),
+		goLeft:  make([]uint8, rows),
+		spare:   make([]uint32, rows),
+	}
+	sorter, store := newColumnSorter(d), make([]uint32, 2*rows*d.Columns)
+	for column := range f.columns {
+		keys, present := sorter.sort(column)
+		own := store[2*rows*column:]
+		c := sortedColumn{all: own[:len(keys)], order: own[rows:][:len(keys)], complete: present == len(keys)}
+		for i, key := range keys {
+			c.all[i] = keyRow(key)
+		}
+		f.columns[column] = c
+	}
+	return f
+}
+
+func (f *exactFinder) value(row uint32, column int) float32 {
+	return f.data.Features[int(row)*f.data.Columns+column]
+}
+
+func (f *exactFinder) searchRoot(root *branch) {
+	clear(f.goLeft)
+	for _, row := range f.sample.rows {
+		f.goLeft[row] = 1
+	}
+	for _, column := range f.sample.columns {
+		c := &f.columns[column]
+		copy(c.order, c.all)
+		if len(f.sample.skipped) > 0 {
+			partitionRows(c.order, f.spare, f.goLeft)
+		}
+	}
+	f.search(root)
+}
+
+func (f *exactFinder) partition(b *branch, rows []uint32) int {
+	n := node{value: b.best.threshold, missingLeft: b.best.missingLeft}
+	for _, row := range rows {
+		f.goLeft[row] = uint8(1 - n.child(f.value(row, b.best.column)))
+	}
+	return partitionRows(rows, f.spare, f.goLeft)
+}
+
+// partitionRows moves the rows marked 1 to the front, keeping the order on both
+// sides, and returns their number.
+func partitionRows(rows, spare []uint32, marks []uint8) int {
+	left := 0
+	for i, row := range rows {
+		rows[left], spare[i-left] = row, row
+		left += int(marks[row])
+	}
+	copy(rows[left:], spare)
+	return left
+}
+
+func (f *exactFinder) searchChildren(parent, left, right *branch) {
+	if !left.open && !right.open {
+		return
+	}
+	for _, column := range f.sample.columns {
+		partitionRows(f.columns[column].order[parent.lo:parent.hi], f.spare, f.goLeft)
+	}
+	f.search(left)
+	f.search(right)
+}
+
+func (f *exactFinder) release(*branch) {}
+
+func (f *exactFinder) search(b *branch) {
+	if !b.open {
+		return
+	}
+	s := newSearch(f.params, b)
+	for _, column := range f.sample.columns {
+		f.searchColumn(&s, column, f.columns[column].order[b.lo:b.hi])
+	}
+	if b.best = s.best; !b.best.found() {
+		return
+	}
+	column := b.best.column
+	around := f.columns[column].order[b.lo+b.best.position:]
+	b.best.threshold = thresholdBetween(f.value(around[0], column), f.value(around[1], column))
+	b.best.missingLeft = b.best.missingLeft || f.columns[column].complete
+}
+
+func (f *exactFinder) searchColumn(s *search, column int, rows []uint32) {
+	var missing pair
+	present := len(rows)
+	for ; present > 0 && isMissing(f.value(rows[present-1], column)); present-- {
+		missing = missing.add(f.pairs[rows[present-1]])
+	}
+	f.scan(s, column, rows[:min(present+1, len(rows))], pair{})
+	if present > 0 && present < len(rows) {
+		f.scan(s, column, rows[:present], missing)
+	}
+}
+
+// scan proposes a split in each gap between rows, with left already on the left.
+func (f *exactFinder) scan(s *search, column int, rows []uint32, left pair) {
+	missingLeft, lambda := left.h > 0, f.params.Lambda
+	for i, row := range rows[:len(rows)-1] {
+		left = left.add(f.pairs[row])
+		if s.sieve.passes(left.g, left.h+lambda) && f.value(row, column) != f.value(rows[i+1], column) {
+			s.consider(left, column, i, missingLeft)
+		}
+	}
+}
