@@ -1,7 +1,9 @@
 package record
 
 import (
+	"errors"
 	"math"
+	"time"
 
 	"github.com/failcast/failcast/pkg/internal/source"
 )
@@ -11,6 +13,9 @@ import (
 // one replica's restart does not disturb them. It is not safe for concurrent use.
 type MetricsTable struct {
 	w *writer
+	// baseline is a Sample without increases. It is held back until the next shows
+	// which counters the engine has.
+	baseline *source.Sample
 
 	promptTokens, generationTokens, preemptions float64
 	finished, accepted, failed                  float64
@@ -30,25 +35,48 @@ func OpenMetricsTable(path string, mode Mode) (*MetricsTable, error) {
 
 // Write adds a Sample, which must follow the one before.
 func (t *MetricsTable) Write(s source.Sample) error {
+	if err := t.writeBaseline(s); err != nil {
+		return err
+	}
+	if s.Span == 0 {
+		t.baseline = &s
+		return nil
+	}
+	return t.write(s, s, 1)
+}
+
+// writeBaseline writes the Sample that was held back, with a value for each
+// counter that next has.
+func (t *MetricsTable) writeBaseline(next source.Sample) error {
+	if t.baseline == nil {
+		return nil
+	}
+	s := *t.baseline
+	t.baseline = nil
+	return t.write(s, next, 0)
+}
+
+// write adds a row with the time and gauges of s, after adding the given share of
+// grown's increases to the counters.
+func (t *MetricsTable) write(s, grown source.Sample, share float64) error {
 	counter := func(total *float64, increase float64) cell {
-		switch {
-		case s.Span == 0: // the baseline for the increases to come
-		case math.IsNaN(increase):
+		if math.IsNaN(increase) {
 			return cell{}
-		default:
-			*total += increase
 		}
+		*total += share * increase
 		return number(*total)
 	}
 	return t.w.write(
 		instant(s.Time), number(math.Round(s.KVCacheUsage*1e6)/1e6), number(s.Waiting), number(s.Running),
-		counter(&t.generationTokens, s.GenerationTokens),
-		counter(&t.promptTokens, s.PromptTokens),
-		counter(&t.preemptions, s.Preemptions),
-		counter(&t.finished, s.Successes),
-		counter(&t.accepted, s.Successes+s.Abandoned),
-		counter(&t.failed, s.Errors))
+		counter(&t.generationTokens, grown.GenerationTokens),
+		counter(&t.promptTokens, grown.PromptTokens),
+		counter(&t.preemptions, grown.Preemptions),
+		counter(&t.finished, grown.Successes),
+		counter(&t.accepted, grown.Successes+grown.Abandoned),
+		counter(&t.failed, grown.Errors))
 }
 
 // Close completes the file.
-func (t *MetricsTable) Close() error { return t.w.close() }
+func (t *MetricsTable) Close() error {
+	return errors.Join(t.writeBaseline(source.UnknownSample(time.Time{})), t.w.close())
+}
