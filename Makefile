@@ -1,0 +1,129 @@
+# make demo, build, install and test need only Go and make.
+
+VERSION  := $(shell sed -n 's/^const Version = "\(.*\)"/\1/p' pkg/internal/version/version.go)
+REVISION ?= $(shell git describe --always --dirty --abbrev=12 --exclude='*' 2>/dev/null)
+LDFLAGS  := -s -w -X github.com/failcast/failcast/pkg/internal/version.revision=$(REVISION)
+
+# Every target compiles with these settings, so that they share one build cache.
+export CGO_ENABLED := 0
+export GOFLAGS := $(sort $(GOFLAGS) -trimpath)
+
+# make lint runs the whole of go vet, once.
+GO_TEST := go test -vet=off
+
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+DIST      ?= dist
+
+BUF            := .tools/node_modules/.bin/buf
+PROTOC_PLUGINS := bin/protoc-gen-go bin/protoc-gen-go-grpc
+
+DEBIAN_PACKAGES := \
+	chromium \
+	haproxy \
+	logrotate \
+	nginx \
+	prometheus \
+	prometheus-alertmanager \
+	python3-pandas \
+	python3-scipy \
+	python3-statsmodels \
+	python3-xgboost
+
+.PHONY: help
+help:
+	@awk -F ':.*## ' '/^##@/ { print "\n" substr($$0, 5) } /^[a-z-]+:.*## / { printf "  %-18s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+##@ Use
+
+.PHONY: demo build install dist clean
+demo: build ## Watch failcast call a simulated incident
+	bin/failcast demo
+
+build: ## Build bin/failcast
+	go build -ldflags '$(LDFLAGS)' -o bin/failcast ./cmd/failcast
+
+install: ## Install failcast in Go's bin directory
+	go install -ldflags '$(LDFLAGS)' ./cmd/failcast
+
+dist: ## Build release archives and their checksums in dist/
+	@set -e; for platform in $(PLATFORMS); do \
+		os=$${platform%/*} arch=$${platform#*/}; \
+		name=failcast-$(VERSION)-$$os-$$arch; \
+		echo "$(DIST)/$$name.tar.gz"; \
+		mkdir -p "$(DIST)/$$name"; \
+		GOOS=$$os GOARCH=$$arch go build -ldflags '$(LDFLAGS)' -o "$(DIST)/$$name/failcast" ./cmd/failcast; \
+		cp -RL $(wildcard README.md LICENSE configs deploy docs) "$(DIST)/$$name"; \
+		tar -C "$(DIST)" -czf "$(DIST)/$$name.tar.gz" $$name; \
+		rm -r "$(DIST)/$$name"; \
+	done
+	cd "$(DIST)" && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) failcast-$(VERSION)-*.tar.gz > SHA256SUMS
+
+clean: ## Remove what was built
+	rm -rf bin dist .tools/node_modules
+
+##@ Test
+
+.PHONY: test test-race test-integration debian-packages
+test: ## Run the tests
+	$(GO_TEST) ./...
+
+test-race: ## Run the short tests under the race detector (needs a C compiler)
+	CGO_ENABLED=1 $(GO_TEST) -race -short ./...
+
+test-integration: debian-packages bin/manifests ## Test against Prometheus, Helm, Chromium, XGBoost and others
+	FAILCAST_TEST_STRICT=1 $(GO_TEST) -tags integration -run '^TestIntegration' ./...
+
+debian-packages:
+	.ci/install-packages $(DEBIAN_PACKAGES)
+
+##@ Check
+
+.PHONY: lint fmt generate docs check-generated
+lint: bin/golangci-lint $(BUF) ## Run go vet, golangci-lint and buf lint (needs npm)
+	go vet -tags integration ./...
+	bin/golangci-lint run --allow-serial-runners
+	$(BUF) lint proto
+
+fmt: bin/golangci-lint ## Format the Go code
+	bin/golangci-lint fmt
+
+generate: $(BUF) $(PROTOC_PLUGINS) ## Generate pkg/api from proto/ (needs npm)
+	cd proto && PATH="$(CURDIR)/bin:$$PATH" ../$(BUF) generate
+
+docs: build ## Generate docs/reference.md
+	bin/failcast reference > docs/reference.md
+
+check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/reference.md are current
+	rm -rf bin/generated
+	cd proto && PATH="$(CURDIR)/bin:$$PATH" ../$(BUF) generate --output ../bin/generated/proto
+	@diff -ru -x doc.go -x '*_test.go' pkg/api bin/generated/pkg/api; status=$$?; rm -r bin/generated; \
+		[ $$status = 0 ] || { echo 'pkg/api is out of date: run make generate'; exit 1; }
+	@bin/failcast reference | diff -u docs/reference.md - || { echo 'docs/reference.md is out of date: run make docs'; exit 1; }
+
+##@ Measure
+
+# Tools are pinned under .tools/, apart from go.mod. Each runs for seconds and
+# would compile for minutes, so only their hot packages are optimised.
+TOOL_FLAGS := -ldflags='-s -w' -gcflags='all=-N -l -dwarf=false' -gcflags=std= \
+	-gcflags=golang.org/x/tools/...=-dwarf=false -gcflags=honnef.co/...=-dwarf=false
+
+.PHONY: download-tools
+download-tools: $(BUF)
+	go -C .tools list -deps tool > /dev/null
+	go -C .tools/manifests list -deps . > /dev/null
+
+bin/golangci-lint: .tools/go.mod
+	go -C .tools build $(TOOL_FLAGS) -o ../$@ github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+bin/protoc-gen-go: .tools/go.mod
+	go -C .tools build -o ../$@ google.golang.org/protobuf/cmd/protoc-gen-go
+
+bin/protoc-gen-go-grpc: .tools/go.mod
+	go -C .tools build -o ../$@ google.golang.org/grpc/cmd/protoc-gen-go-grpc
+
+bin/manifests: $(wildcard .tools/manifests/*)
+	go -C .tools/manifests build $(TOOL_FLAGS) -o ../../$@ .
+
+$(BUF): .tools/package-lock.json
+	cd .tools && npm ci --ignore-scripts --no-audit --no-fund
+	touch $@
