@@ -45,27 +45,21 @@ func synthetic(seed uint64, rows, columns int, missing float64) Dataset {
 func train(t testing.TB, d Dataset, p Params) *Model {
 	t.Helper()
 	m, err := Train(d, p)
-	if err != nil {
-		t.Fatal(err)
-	}
+	check(t, err)
 	return m
 }
 
 func toJSON(t testing.TB, m *Model) []byte {
 	t.Helper()
 	var buf bytes.Buffer
-	if err := m.WriteJSON(&buf); err != nil {
-		t.Fatal(err)
-	}
+	check(t, m.WriteJSON(&buf))
 	return buf.Bytes()
 }
 
 func fromJSON(t testing.TB, text []byte) *Model {
 	t.Helper()
 	m, err := ReadJSON(bytes.NewReader(text))
-	if err != nil {
-		t.Fatal(err)
-	}
+	check(t, err)
 	return m
 }
 
@@ -93,4 +87,34 @@ func wantError(t *testing.T, err error, text string) {
 	if err == nil || !strings.Contains(err.Error(), text) {
 		t.Errorf("got error %v, want one with %q", err, text)
 	}
+}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// weighted gives the rows weights of 1 to 4.
+func weighted(d Dataset) Dataset {
+	d.Weights = make([]float64, len(d.Labels))
+	for i := range d.Weights {
+		d.Weights[i] = float64(1 + i%4)
+	}
+	return d
+}
+
+// priorOn returns a step function of column 1 for models of the given data.
+func priorOn(t testing.TB, d Dataset) *Model {
+	t.Helper()
+	m, err := NewStep(Step{
+		Objective: Logistic, Columns: d.Columns, Names: d.Names, Column: 1,
+		Thresholds: []float32{-1, 0, 0.5, 2},
+		Values:     []float64{-2, -1, 0, 1, 3},
+		Covers:     []float64{4, 3, 0, 2, 1},
+		Missing:    0.25,
+	})
+	check(t, err)
+	return m
 }

@@ -1,0 +1,104 @@
+//go:build integration
+
+package gbdt
+
+import (
+	"fmt"
+	"math"
+	"sync"
+	"testing"
+	"time"
+)
+
+// race runs the two sides in turn and reports the best time of each, which is
+// the one least disturbed by the rest of the machine.
+func race(b *testing.B, ours func(), theirs func() (seconds float64)) {
+	b.Helper()
+	ourBest, theirBest := math.Inf(1), math.Inf(1)
+	for b.Loop() {
+		theirBest = min(theirBest, theirs())
+		time.Sleep(20 * time.Millisecond) // OpenMP's threads spin for a while after their work.
+		start := time.Now()
+		ours()
+		ourBest = min(ourBest, time.Since(start).Seconds())
+	}
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(1000*ourBest, "ms")
+	b.ReportMetric(1000*theirBest, "xgboost-ms")
+	b.ReportMetric(theirBest/ourBest, "times-faster")
+}
+
+func crossEntropy(m *Model, d Dataset) float64 {
+	sum := 0.0
+	for i, y := range d.Labels {
+		p := m.Predict(d.Row(i))
+		sum -= y*math.Log(p) + (1-y)*math.Log1p(-p)
+	}
+	return sum / float64(len(d.Labels))
+}
+
+// fasterMethod tries XGBoost's exact and hist on a few trees.
+func fasterMethod(b *testing.B, o *oracle, p Params) string {
+	b.Helper()
+	p.Trees = 20
+	exact, hist := math.Inf(1), math.Inf(1)
+	for spent, tries := 0.0, 0; tries < 5 && spent < 1; tries++ {
+		exact = min(exact, o.call(b, trainRequest(p, "exact", p.Threads)).Seconds)
+		hist = min(hist, o.call(b, trainRequest(p, "hist", p.Threads)).Seconds)
+		spent += exact + hist
+	}
+	if exact < hist {
+		return "exact"
+	}
+	return "hist"
+}
+
+// BenchmarkAgainstXGBoostTrain times both trainers from a dense table to a
+// model, and fails if their training losses differ by more than 0.5%. Binning
+// alone moves the loss by 0.3% either way, also between XGBoost's own methods.
+func BenchmarkAgainstXGBoostTrain(b *testing.B) {
+	for _, size := range []struct{ rows, columns int }{{485, 18}, {43200, 40}} {
+		for _, threads := range []int{1, 2} {
+			b.Run(fmt.Sprintf("%dx%d/threads=%d", size.rows, size.columns, threads), func(b *testing.B) {
+				d, p := synthetic(1, size.rows, size.columns, 0), paperParams()
+				p.Threads = threads
+				o := startOracle(b, d)
+				method := fasterMethod(b, o, p)
+
+				var m *Model
+				race(b, func() { m = train(b, d, p) }, func() float64 { return o.call(b, trainRequest(p, method, threads)).Seconds })
+
+				ours, theirs := crossEntropy(m, d), crossEntropy(o.trained(b), d)
+				b.ReportMetric(ours, "loss")
+				b.ReportMetric(theirs, "xgboost-"+method+"-loss")
+				if !near(ours, theirs, 0.005*theirs) {
+					b.Errorf("the training loss is %v, XGBoost's %v", ours, theirs)
+				}
+			})
+		}
+	}
+}
+
+// BenchmarkAgainstXGBoostSHAP explains the same rows of the same model.
+func BenchmarkAgainstXGBoostSHAP(b *testing.B) {
+	for _, threads := range []int{1, 2} {
+		b.Run(fmt.Sprintf("485x18/threads=%d", threads), func(b *testing.B) {
+			d := synthetic(1, 485, 18, 0)
+			m, o := train(b, d, paperParams()), startOracle(b, d)
+			o.give(b, m)
+			race(b, func() { explainAll(m, d, threads) }, func() float64 { return o.call(b, modelRequest("time", threads)).Seconds })
+		})
+	}
+}
+
+func explainAll(m *Model, d Dataset, threads int) {
+	var wg sync.WaitGroup
+	for first := range threads {
+		wg.Go(func() {
+			for i := first; i < len(d.Labels); i += threads {
+				m.Contributions(nil, d.Row(i))
+			}
+		})
+	}
+	wg.Wait()
+}
