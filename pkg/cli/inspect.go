@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"strings"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/prometheus/common/config"
 
 	"github.com/failcast/failcast/pkg/internal/source/scrape"
+	"github.com/failcast/failcast/pkg/internal/source/table"
 )
 
 type inspectCmd struct {
@@ -68,20 +70,25 @@ func (cmd *inspectCmd) inspectURL(ctx context.Context) ([]scrape.Inspection, err
 }
 
 func (cmd *inspectCmd) inspectFile(context.Context) ([]scrape.Inspection, error) {
-	f := os.Stdin
-	if cmd.Source != "-" {
-		var err error
-		if f, err = os.Open(cmd.Source); err != nil {
-			if strings.Contains(cmd.Source, ":") {
-				err = fmt.Errorf("%w (a URL starts with http:// or https://)", err)
-			}
-			return nil, err
-		}
-		defer f.Close()
+	f, err := cmd.open()
+	if errors.Is(err, fs.ErrNotExist) && strings.Contains(cmd.Source, ":") {
+		// Without a scheme, user:password@host is taken for a file's name.
+		return nil, usageError{errors.New("no such file, and a URL starts with http:// or https://")}
 	}
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
 	in, err := scrape.Inspect(cmd.Source, f)
 	if err != nil {
 		return nil, err
 	}
 	return []scrape.Inspection{in}, nil
+}
+
+func (cmd *inspectCmd) open() (*table.Text, error) {
+	if cmd.Source == "-" {
+		return table.NewText("standard input", os.Stdin)
+	}
+	return table.OpenText(cmd.Source)
 }

@@ -28,10 +28,18 @@ const (
 type ledger struct {
 	balance float64 // completions that no outcome accounts for yet
 	held    float64 // the surplus that the last round left unconfirmed
-	// The balance has been negative for deficitRounds rounds, and never above
+	// The balance has been beyond skew for deficitRounds rounds, and never above
 	// leastDeficit.
 	deficitRounds int
 	leastDeficit  float64
+}
+
+// open starts the ledger from a first reading. More finishes than completions
+// since the replica's start are completions that are still to come.
+func (l *ledger) open(total counters) {
+	if deficit := total[httpAccepted] - total[finished]; deficit < 0 {
+		l.balance = max(deficit, -skewRequests)
+	}
 }
 
 // estimate adds to s the outcomes that a round's increases imply. It adds none
@@ -48,8 +56,9 @@ func (l *ledger) estimate(s *Sample, grown counters, countsAborts bool) {
 	errors := max(count(errored), count(httpFailed))
 	if hasHTTP {
 		l.balance += count(httpAccepted) + count(httpFailed) - successes - abandoned - errors
-		abandoned += l.settle(skewRequests + skewShare*successes)
-		l.expireDeficit()
+		skew := math.Floor(skewRequests + skewShare*successes)
+		abandoned += l.settle(skew)
+		l.expireDeficit(skew)
 	}
 	s.Successes = plus(s.Successes, successes)
 	s.Abandoned = plus(s.Abandoned, abandoned)
@@ -67,8 +76,11 @@ func (l *ledger) settle(skew float64) (lost float64) {
 	return lost
 }
 
-func (l *ledger) expireDeficit() {
-	if l.balance >= 0 {
+// expireDeficit writes off what has been owed throughout creditRounds. It keeps
+// as much as skew explains, or else every swing of the two counters against
+// each other would end up as a loss.
+func (l *ledger) expireDeficit(skew float64) {
+	if l.balance >= -skew {
 		l.deficitRounds = 0
 		return
 	}
@@ -76,7 +88,7 @@ func (l *ledger) expireDeficit() {
 		l.leastDeficit = l.balance
 	}
 	if l.deficitRounds++; l.deficitRounds == creditRounds {
-		l.balance -= l.leastDeficit
+		l.balance -= l.leastDeficit + skew
 		l.deficitRounds = 0
 	}
 }

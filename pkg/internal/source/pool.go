@@ -19,7 +19,7 @@ type Observation struct {
 	Replica string
 	Reading Reading
 	// Signals holds the values of the user's extra metrics, one for each
-	// element of Pool.SignalIsCounter.
+	// element of Pool.SignalIsCounter, or none.
 	Signals []float64
 }
 

@@ -27,6 +27,9 @@ func unknownCounters(signals int) counters {
 }
 
 func (c counters) read(o *Observation) {
+	for i := firstSignal; i < len(c); i++ {
+		c[i] = math.NaN()
+	}
 	r := &o.Reading
 	c[promptTokens], c[generationTokens], c[preemptions] = r.PromptTokens, r.GenerationTokens, r.Preemptions
 	c[finished], c[aborted], c[errored] = r.Finished, r.Aborted, r.Errored
@@ -71,14 +74,22 @@ func (r *replica) advance(o *Observation) counters {
 	newProcess := math.Abs(now.Started-before.Started) > startJitter
 	r.shared = r.shared || newProcess && now.Started < before.Started
 	switch {
-	case newProcess && r.shared, before.Engines > 0 && now.Engines != before.Engines:
+	case newProcess && r.shared, min(before.Engines, now.Engines) > 0 && now.Engines != before.Engines:
 		// The sums cover other engines than before, and cannot be compared.
 		r.rebase(math.NaN())
 	case newProcess, r.allFell():
 		r.rebase(0)
+	case math.IsNaN(r.base[httpAccepted]):
+		r.outcomes.open(r.shown)
 	}
 
+	// Outcomes come from differences between counters, so that all of them wait
+	// while one is missing.
+	incomplete := r.lacks(finished) || r.lacks(httpAccepted)
 	for c, value := range r.shown {
+		if incomplete && finished <= c && c <= httpFailed {
+			value = math.NaN()
+		}
 		r.grown[c] = value - r.base[c]
 		if r.grown[c] < 0 {
 			r.grown[c] = value
@@ -106,10 +117,14 @@ func (r *replica) allFell() bool {
 	return fell >= 2
 }
 
+// lacks reports whether the last reading is without a counter that others had.
+func (r *replica) lacks(c int) bool { return math.IsNaN(r.shown[c]) && !math.IsNaN(r.base[c]) }
+
+// rebase makes the counters that are shown count from value, and forgets the rest.
 func (r *replica) rebase(value float64) {
-	for c := range r.base {
-		if !math.IsNaN(r.base[c]) {
-			r.base[c] = value
+	for c, shown := range r.shown {
+		if r.base[c] = value; math.IsNaN(shown) {
+			r.base[c] = shown
 		}
 	}
 	r.outcomes = ledger{}

@@ -124,7 +124,7 @@ func (c *Client) Close() { c.http.CloseIdleConnections() }
 // outage into a quiet engine.
 func (c *Client) Samples(ctx context.Context, from, to time.Time, emit func(source.Sample) error) error {
 	from, to = from.Truncate(time.Millisecond), to.Truncate(time.Millisecond)
-	rounds := newRounds(c.cfg.Signals)
+	assembler := newAssembler(c.cfg.Signals)
 	found := false
 	for length := firstPage; from.Before(to); {
 		length = min(length, maxSteps*c.cfg.Step, to.Sub(from))
@@ -138,7 +138,7 @@ func (c *Client) Samples(ctx context.Context, from, to time.Time, emit func(sour
 			return err
 		}
 		points := flatten(series, from)
-		samples := rounds.add(points, end.Equal(to))
+		samples := assembler.add(points, end.Equal(to))
 		if err := c.appendQueries(ctx, samples); err != nil {
 			return err
 		}

@@ -124,33 +124,43 @@ func (c *Collector) Sources() map[Quantity]string {
 	return sources
 }
 
-// Reading returns the sums over the series, and the mean for the cache.
-func (c *Collector) Reading() source.Reading {
+// Reading returns the sums over the series, and the mean for the cache. What
+// has no series is unknown.
+func (c *Collector) Reading() source.Reading { return c.reading(c.gauge) }
+
+// WholeReading is Reading for a collector that was given all that the replica
+// exports. A counter whose series come with their first use is then 0 without.
+func (c *Collector) WholeReading() source.Reading {
+	r := c.reading(c.counter)
+	if c.Engine() != VLLM && !math.IsNaN(r.Finished) && math.IsNaN(r.Aborted) {
+		// SGLang and TGI do not even declare theirs before the first abort.
+		r.Aborted, r.Errored, r.CountsAborts = 0, 0, true
+	}
+	if r.HTTPAccepted == 0 && r.Finished > unseenRequests {
+		r.HTTPAccepted, r.HTTPFailed = math.NaN(), math.NaN()
+	}
+	return r
+}
+
+// unseenRequests is how many requests may finish before HTTP counts the first.
+// Past that they come by another way, or the HTTP metrics are not vLLM's own.
+const unseenRequests = 100
+
+func (c *Collector) reading(counter func(Quantity) float64) source.Reading {
 	r := source.UnknownReading()
 	r.Running, r.Waiting = c.gauge(Running), c.gauge(Waiting)
 	r.KVCacheUsage = c.gauge(KVCacheUsage) / float64(c.tallies[KVCacheUsage].series)
-	r.PromptTokens, r.GenerationTokens = c.counter(PromptTokens), c.counter(GenerationTokens)
-	r.Preemptions = c.counter(Preemptions)
-	r.Finished, r.Aborted, r.Errored = c.counter(Finished), c.counter(Aborted), c.counter(Errored)
+	r.PromptTokens, r.GenerationTokens, r.Preemptions = counter(PromptTokens), counter(GenerationTokens), counter(Preemptions)
+	r.Finished, r.Aborted, r.Errored = counter(Finished), counter(Aborted), counter(Errored)
 	r.Engines = c.tallies[Running].series
 	if c.tallies[Started].series == 1 {
 		r.Started = c.gauge(Started)
 	}
 	if c.Engine() == VLLM {
-		r.HTTPAccepted, r.HTTPFailed = c.counter(HTTPAccepted), c.counter(HTTPFailed)
+		r.HTTPAccepted, r.HTTPFailed = counter(HTTPAccepted), counter(HTTPFailed)
 		r.CountsAborts = r.Aborted > 0
 	} else {
 		r.CountsAborts = !math.IsNaN(r.Aborted)
-	}
-	return r
-}
-
-// WholeReading is Reading for a collector that was given all that the replica
-// exports. SGLang and TGI export no count of aborts before the first abort.
-func (c *Collector) WholeReading() source.Reading {
-	r := c.Reading()
-	if c.Engine() != VLLM && !math.IsNaN(r.Finished) && math.IsNaN(r.Aborted) {
-		r.Aborted, r.Errored, r.CountsAborts = 0, 0, true
 	}
 	return r
 }

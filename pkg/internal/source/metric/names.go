@@ -136,7 +136,7 @@ func byHTTPStatus(labels Labels) Quantity {
 	handler, method, status := labels.Get("handler"), labels.Get("method"), labels.Get("status")
 	route := handler[bytes.LastIndexByte(handler, '/')+1:]
 	switch {
-	case len(handler) > 0 && !engineRoutes[string(route)], len(method) > 0 && string(method) != "POST", len(status) == 0:
+	case len(handler) > 0 && !engineRoutes[string(route)], len(method) > 0 && !bytes.EqualFold(method, []byte("POST")), len(status) == 0:
 		return none
 	case status[0] == '2':
 		return HTTPAccepted

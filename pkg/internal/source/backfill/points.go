@@ -11,10 +11,6 @@ import (
 	"github.com/failcast/failcast/pkg/internal/source/metric"
 )
 
-// maxRound is the longest that one round may last. The last scrapes before an
-// outage must not share a round with the first after it.
-const maxRound = time.Minute
-
 // stream is a series and what is known of it from its name and labels.
 type stream struct {
 	metric.Series
@@ -66,69 +62,50 @@ func compareScrapes(a, b point) int {
 	return cmp.Compare(a.stream.replica, b.stream.replica)
 }
 
-// rounds groups scrapes into rounds. Prometheus scrapes each replica at an
-// offset of its own, so a round lasts until some replica comes up again.
-type rounds struct {
+// assembler turns pages of points into Samples.
+type assembler struct {
 	signals   metric.Signals
 	collector metric.Collector
-	pool      source.Pool
-
-	open        []source.Observation
-	inOpen      map[string]bool
-	first, last model.Time // of the scrapes in open
+	rounds    source.Rounds
 }
 
-func newRounds(signals metric.Signals) *rounds {
-	return &rounds{signals: signals, pool: source.Pool{SignalIsCounter: signals.Counters()}, inOpen: map[string]bool{}}
+func newAssembler(signals metric.Signals) *assembler {
+	return &assembler{signals: signals, rounds: source.Rounds{Pool: source.Pool{SignalIsCounter: signals.Counters()}}}
 }
 
 // add takes the next page's points and returns the Samples that they complete.
-func (r *rounds) add(points []point, lastPage bool) (samples []source.Sample) {
+func (a *assembler) add(points []point, lastPage bool) (samples []source.Sample) {
+	keep := func(s source.Sample, ok bool) {
+		if ok {
+			samples = append(samples, s)
+		}
+	}
 	for len(points) > 0 {
 		n := 1
 		for n < len(points) && compareScrapes(points[0], points[n]) == 0 {
 			n++
 		}
-		at := points[0].at
-		if o, ok := r.observe(points[:n]); ok {
-			if r.inOpen[o.Replica] || at.Sub(r.first) > maxRound {
-				samples = r.closeRound(samples)
-			}
-			if len(r.open) == 0 {
-				r.first = at
-			}
-			r.open, r.inOpen[o.Replica], r.last = append(r.open, o), true, at
+		if o, ok := a.observe(points[:n]); ok {
+			keep(a.rounds.Add(points[0].at.Time().UTC(), o))
 		}
 		points = points[n:]
 	}
 	if lastPage {
-		samples = r.closeRound(samples)
+		keep(a.rounds.Flush())
 	}
 	return samples
 }
 
 // observe reads one scrape. It reports false for a target that is no engine.
-func (r *rounds) observe(scrape []point) (source.Observation, bool) {
-	r.collector.Reset()
-	signals := r.signals.Unknown()
+func (a *assembler) observe(scrape []point) (source.Observation, bool) {
+	a.collector.Reset()
+	signals := a.signals.Unknown()
 	for _, p := range scrape {
 		if s := p.stream; s.known {
-			r.collector.Add(s.name, s.Name, s.Labels, p.value)
+			a.collector.Add(s.name, s.Name, s.Labels, p.value)
 		}
-		r.signals.Add(signals, &p.stream.Series, p.value)
+		a.signals.Add(signals, &p.stream.Series, p.value)
 	}
-	o := source.Observation{Replica: scrape[0].stream.replica, Reading: r.collector.WholeReading(), Signals: signals}
-	return o, r.collector.Engine() != ""
-}
-
-func (r *rounds) closeRound(samples []source.Sample) []source.Sample {
-	if len(r.open) == 0 {
-		return samples
-	}
-	if s, ok := r.pool.Add(r.last.Time().UTC(), r.open); ok {
-		samples = append(samples, s)
-	}
-	r.open = r.open[:0]
-	clear(r.inOpen)
-	return samples
+	o := source.Observation{Replica: scrape[0].stream.replica, Reading: a.collector.WholeReading(), Signals: signals}
+	return o, a.collector.Engine() != ""
 }

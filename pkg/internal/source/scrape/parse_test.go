@@ -1,0 +1,227 @@
+package scrape
+
+import (
+	"bytes"
+	"encoding/json"
+	"io"
+	"math"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+
+	"github.com/prometheus/common/expfmt"
+	"github.com/prometheus/common/model"
+
+	"github.com/failcast/failcast/pkg/internal/source"
+	"github.com/failcast/failcast/pkg/internal/testenv"
+)
+
+var nan = math.NaN()
+
+func same(a, b float64) bool { return math.Abs(a-b) < 1e-12 || math.IsNaN(a) && math.IsNaN(b) }
+
+func load(r source.Reading) []float64 {
+	return []float64{r.Running, r.Waiting, r.KVCacheUsage, r.PromptTokens, r.GenerationTokens}
+}
+
+func outcomes(r source.Reading) []float64 {
+	s := r.Outcomes()
+	return []float64{s.Successes, s.Abandoned, s.Errors}
+}
+
+func realScrape(t testing.TB, name string) []byte {
+	t.Helper()
+	text, err := os.ReadFile(testenv.Data(t, "scrapes", name+".prom"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return text
+}
+
+func TestRealScrapes(t *testing.T) {
+	unknown := []float64{nan, nan, nan}
+	var p Parser // One for all, so that whatever it wrongly keeps shows.
+	for name, want := range map[string]struct{ load, outcomes []float64 }{
+		"vllm-v0-2024-06":                       {[]float64{0, 0, 0, 5, 7}, unknown},
+		"vllm-v1-2025-11-fresh-start":           {[]float64{0, 0, 0, 0, 0}, []float64{0, 0, 0}},
+		"vllm-v1-2026-busy-lost-requests":       {[]float64{1, 2, 0.0010077742585661298, 19045253, 6723875}, []float64{52043, 4047, 0}},
+		"vllm-v1-2026-by-reason-no-loss":        {[]float64{0, 0, 0, 57351109, 1799939}, []float64{12218, 0, 0}},
+		"ray-vllm-v0-head":                      {[]float64{0, 0, 5.882698982295764e-05, 58, 300}, unknown},
+		"sglang-overloaded":                     {[]float64{162, 2826, 0.28, 8128902, 7557572}, unknown},
+		"sglang-gateway-underscore-two-workers": {[]float64{324, 5652, 0.28, 16257804, 15115144}, unknown},
+		"tgi-head":                              {[]float64{0, 0, nan, nan, nan}, []float64{109, 0, 0}},
+	} {
+		s, err := p.Parse(bytes.NewReader(realScrape(t, name)))
+		if err != nil || !slices.EqualFunc(load(s.Reading), want.load, same) || !slices.EqualFunc(outcomes(s.Reading), want.outcomes, same) {
+			t.Errorf("%s: %v and %v (%v), want %v", name, load(s.Reading), outcomes(s.Reading), err, want)
+		}
+	}
+}
+
+var loadCases = map[string]struct {
+	text string
+	want []float64
+}{
+	"data parallel": {`vllm:num_requests_running{engine="0"} 3
+		vllm:num_requests_running{engine="1"} 4
+		vllm:kv_cache_usage_perc{engine="0"} 0.2
+		vllm:kv_cache_usage_perc{engine="1"} 0.6`, []float64{7, nan, 0.4, nan, nan}},
+	"two names for one quantity": {`vllm:gpu_cache_usage_perc 0.9
+		vllm:kv_cache_usage_perc 0.5
+		vllm:num_requests_waiting 5
+		vllm:num_requests_waiting_by_reason{reason="capacity"} 5
+		ray_vllm_prompt_tokens_total 99
+		vllm:prompt_tokens_total 100
+		vllm:prompt_tokens 100
+		vllm:prompt_tokens_created 1.7e9`, []float64{nan, 5, 0.5, 100, nan}},
+	"only the reasons for waiting": {`vllm:num_requests_waiting_by_reason{reason="capacity"} 5
+		vllm:num_requests_waiting_by_reason{reason="deferred"} 1`, []float64{nan, 6, nan, nan, nan}},
+	"OpenMetrics": {`# TYPE vllm:prompt_tokens counter
+		# UNIT vllm:prompt_tokens tokens
+		vllm:prompt_tokens_total{model_name="a # b"} 12 1.7e9 # {trace_id="x"} 1
+		# TYPE vllm:generation_tokens counter
+		{"vllm.num_requests_running",engine="0"} 2
+		# EOF`, []float64{2, nan, nan, 12, 0}},
+	"SGLang's ranks and priorities": {`sglang:num_running_reqs{dp_rank="0",tp_rank="0",priority=""} 5
+		sglang:num_running_reqs{dp_rank="0",tp_rank="0",priority="1"} 5
+		sglang:num_running_reqs{dp_rank="0",tp_rank="1",priority=""} 5
+		sglang:num_running_reqs{dp_rank="1",tp_rank="2",priority=""} 2`, []float64{7, nan, nan, nan, nan}},
+	"TGI": {"tgi_queue_size 4\r\n\r\ntgi_request_input_length_sum 30\r\ntgi_request_generated_tokens_sum 9\r\n", []float64{nan, 4, nan, 30, 9}},
+	"values that mean nothing": {`vllm:num_requests_running NaN
+		vllm:num_requests_waiting -1
+		vllm:prompt_tokens_total +Inf
+		# TYPE vllm:kv_cache_usage_perc gauge`, []float64{nan, nan, nan, nan, nan}},
+}
+
+func TestLoad(t *testing.T) {
+	for name, c := range loadCases {
+		s, err := new(Parser).Parse(strings.NewReader(c.text))
+		if err != nil || !slices.EqualFunc(load(s.Reading), c.want, same) {
+			t.Errorf("%s: %v (%v), want %v", name, load(s.Reading), err, c.want)
+		}
+	}
+}
+
+func TestOutcomes(t *testing.T) {
+	const vllm = `vllm:request_success_total{finished_reason="stop"} 70
+		vllm:request_success_total{finished_reason="repetition"} 10
+		vllm:request_success_total{finished_reason="error"} 2
+		`
+	const http = `http_requests_total{handler="/v1/chat/completions",method="POST",status="2xx"} 60
+		http_requests_total{handler="/v1/completions",method="POST",status="2xx"} 40
+		http_requests_total{handler="/v1/completions",method="POST",status="4xx"} 500
+		http_requests_total{handler="/v1/models",method="GET",status="2xx"} 500
+		http_requests_total{handler="/tokenize",method="POST",status="2xx"} 500
+		`
+	for name, c := range map[string]struct {
+		text string
+		want []float64
+	}{
+		"vLLM":                   {vllm + http, []float64{80, 18, 2}},
+		"vLLM without HTTP":      {vllm, []float64{nan, nan, nan}},
+		"Python in OpenMetrics":  {vllm + http + "python_info 1\n# EOF\n", []float64{80, 18, 2}},
+		"the Rust server":        {vllm + http + "# EOF\n", []float64{80, 0, 2}},
+		"SGLang before an abort": {"sglang:num_requests_total 9\n" + http, []float64{9, 0, 0}},
+		"SGLang":                 {"sglang:num_requests_total 9\nsglang:num_aborted_requests_total 3", []float64{9, 3, 0}},
+		"TGI": {`tgi_request_success 9
+			tgi_request_failure{err="dropped"} 3
+			tgi_request_failure{err="overloaded"} 2
+			tgi_request_failure{err="validation"} 50`, []float64{9, 3, 2}},
+	} {
+		s, err := new(Parser).Parse(strings.NewReader(c.text))
+		if err != nil || !slices.EqualFunc(outcomes(s.Reading), c.want, same) {
+			t.Errorf("%s: %v (%v), want %v", name, outcomes(s.Reading), err, c.want)
+		}
+	}
+}
+
+// endless repeats a line for ever.
+type endless struct {
+	line string
+	at   int
+}
+
+func (e *endless) Read(p []byte) (int, error) {
+	n := copy(p, e.line[e.at:])
+	e.at = (e.at + n) % len(e.line)
+	return n, nil
+}
+
+func TestBadScrapesNameTheCause(t *testing.T) {
+	const good = "vllm:num_requests_running 1\n"
+	for cause, r := range map[string]io.Reader{
+		"is empty":                 strings.NewReader("# HELP a b\n\n"),
+		"no metrics of vLLM":       strings.NewReader("go_goroutines 4\nhttp_requests_total 1\n"),
+		"line 1 is not in":         strings.NewReader("<!DOCTYPE html>"),
+		"line 2 is not in":         strings.NewReader(good + `other{key="hunter2`),
+		"expected a number":        strings.NewReader(good + "vllm:num_requests_waiting hunter2\n"),
+		"line 1 is longer than":    &endless{line: "xxxxxxxxxxxxxxxx"},
+		"larger than the limit of": &endless{line: "# " + strings.Repeat("x", 4000) + "\n"},
+		"unexpected EOF":           io.MultiReader(strings.NewReader(good+"vllm:num_requests_waiting 12"), iotest.ErrReader(io.ErrUnexpectedEOF)),
+	} {
+		_, err := new(Parser).Parse(r)
+		if err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("error %v, want %q", err, cause)
+		}
+	}
+}
+
+func TestParsingMakesLittleGarbage(t *testing.T) {
+	text := realScrape(t, "vllm-v1-2026-busy-lost-requests")
+	var p Parser
+	allocs := testing.AllocsPerRun(5, func() {
+		if _, err := p.Parse(bytes.NewReader(text)); err != nil {
+			t.Fatal(err)
+		}
+	})
+	if allocs > 10 {
+		t.Errorf("%v allocations for one scrape", allocs)
+	}
+}
+
+func FuzzParse(f *testing.F) {
+	for _, c := range loadCases {
+		f.Add(c.text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		in, err := Inspect("fuzz", strings.NewReader(text))
+		if err != nil {
+			return
+		}
+		for _, r := range in.rows() {
+			if r.value < 0 || math.IsInf(r.value, 0) {
+				t.Errorf("%s = %v", r.key, r.value)
+			}
+		}
+		if _, err := json.Marshal(in); err != nil {
+			t.Error(err)
+		}
+	})
+}
+
+func BenchmarkParse(b *testing.B) {
+	text := realScrape(b, "vllm-v1-2026-busy-lost-requests")
+	run := func(name string, parse func(io.Reader) error) {
+		b.Run(name, func(b *testing.B) {
+			b.SetBytes(int64(len(text)))
+			b.ReportAllocs()
+			for b.Loop() {
+				if err := parse(bytes.NewReader(text)); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+	var ours Parser
+	run("failcast", func(r io.Reader) error {
+		_, err := ours.Parse(r)
+		return err
+	})
+	rival := expfmt.NewTextParser(model.UTF8Validation)
+	run("expfmt", func(r io.Reader) error {
+		_, err := rival.TextToMetricFamilies(r)
+		return err
+	})
+}
