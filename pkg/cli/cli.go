@@ -29,6 +29,11 @@ type root struct {
 	Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
 
 	Inspect inspectCmd `cmd:"" help:"Show what failcast understands of an engine's metrics, and what is missing."`
+
+	Plan     planCmd     `cmd:"" help:"Save a workload, to simulate it or to send it to a server later."`
+	Simulate simulateCmd `cmd:"" help:"Run a workload against simulated engines in virtual time, and write a recording."`
+	Engine   engineCmd   `cmd:"" help:"Serve a simulated vLLM engine, with the OpenAI API and metrics."`
+	Load     loadCmd     `cmd:"" help:"Send a workload to an OpenAI-compatible server, and record requests and metrics."`
 }
 
 // console is what a command may write to: results on stdout, progress and

@@ -56,6 +56,16 @@ func (r *Recording) FailureRate() float64 {
 	return float64(failed) / float64(len(r.Requests))
 }
 
+// StartOf returns when the first request with the given label was sent.
+func (r *Recording) StartOf(label string) (start time.Time, ok bool) {
+	for i, req := range r.Requests {
+		if r.Labels[i] == label && (!ok || req.Start.Before(start)) {
+			start, ok = req.Start, true
+		}
+	}
+	return start, ok
+}
+
 // Run sends the plan to a pool and returns when the last request has ended. A
 // phase begins within a second of the end of the one before.
 func Run(ctx context.Context, plan workload.Plan, cfg Config) (*Recording, error) {

@@ -3,7 +3,6 @@
 package load
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -81,20 +80,16 @@ func (r *runner) play(ctx context.Context, phase workload.Phase) {
 
 	start := time.Now()
 	for _, req := range phase.Requests {
-		due := start.Add(r.compress(req.At))
+		due := start.Add(compress(req.At, r.opts.Compression))
 		timer.Reset(time.Until(due))
 		select {
 		case <-ctx.Done():
 			return
 		case <-timer.C:
 		}
-		req.Timeout = r.compress(req.Timeout)
+		req.Timeout = compress(req.Timeout, r.opts.Compression)
 		requests.Go(func() { r.send(ctx, req, phase.Label, due) })
 	}
-}
-
-func (r *runner) compress(d time.Duration) time.Duration {
-	return time.Duration(float64(d) / cmp.Or(r.opts.Compression, 1))
 }
 
 func (r *runner) send(ctx context.Context, req workload.Request, label string, due time.Time) {

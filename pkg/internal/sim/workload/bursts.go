@@ -53,6 +53,11 @@ func (b Bursts) Validate() error {
 	return nil
 }
 
+// Requests is the expected size of the plan.
+func (b Bursts) Requests() float64 {
+	return (float64(b.Training) + float64(b.Validation) + float64(b.Test)) * (float64(b.MinRequests) + float64(b.MaxRequests)) / 2
+}
+
 // Plan draws the bursts, one to a phase. b must be valid.
 func (b Bursts) Plan(mix Mix, seed uint64) Plan {
 	rng := newRand(seed, streamArrivals)

@@ -4,6 +4,7 @@
 package workload
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -46,13 +47,27 @@ func (p Plan) Len() int {
 	return n
 }
 
+// String gives the plan's size, and the least time that sending it takes.
+func (p Plan) String() string {
+	var span time.Duration
+	for _, phase := range p {
+		if n := len(phase.Requests); n > 0 {
+			span += phase.Requests[n-1].At
+		}
+	}
+	if len(p) == 1 {
+		return fmt.Sprintf("%d requests over %s", p.Len(), span.Round(time.Second))
+	}
+	return fmt.Sprintf("%d requests in %d phases over at least %s", p.Len(), len(p), span.Round(time.Second))
+}
+
 // AtSpeed divides the times of sending by factor, in place, and returns p.
 // Time-outs stay as they are, so a factor above 1 is a heavier load.
 func (p Plan) AtSpeed(factor float64) Plan {
 	for _, phase := range p {
 		for i := range phase.Requests {
 			r := &phase.Requests[i]
-			r.At = time.Duration(float64(r.At) / factor)
+			r.At = time.Duration(float64(r.At) / factor).Round(time.Microsecond)
 		}
 	}
 	return p

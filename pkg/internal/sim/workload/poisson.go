@@ -55,6 +55,15 @@ func parseRate(text string) (float64, bool) {
 	return rate, err == nil && (rate == 0 || positive(rate))
 }
 
+// Requests is the expected size of the plan.
+func (s Schedule) Requests() float64 {
+	var n float64
+	for _, stage := range s {
+		n += stage.Duration.Seconds() * (stage.From + stage.To) / 2
+	}
+	return n
+}
+
 // Plan draws one phase of Poisson arrivals that follow the schedule.
 func (s Schedule) Plan(mix Mix, seed uint64) Plan {
 	rng := newRand(seed, streamArrivals)
