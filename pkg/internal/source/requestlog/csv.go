@@ -1,0 +1,72 @@
+package requestlog
+
+import (
+	"bytes"
+
+	"github.com/failcast/failcast/pkg/internal/source/table"
+)
+
+// csvTable is a table whose header has been read.
+type csvTable struct {
+	rows    *table.Decoder
+	binding *binding
+}
+
+// parseHeader reports whether line is the header of a known format, and if so
+// starts a table. The error says what the header lacks.
+func (p *Parser) parseHeader(line []byte) (bool, error) {
+	rows := table.MatchHeader(line, p.opts.Zone, func(names table.Names) bool {
+		return len(names.Header()) > 1 && recognise(p.formats, names) != nil
+	})
+	if rows == nil {
+		return false, nil
+	}
+	f := recognise(p.formats, rows.Names)
+	b := bind(f, rows.Names, false)
+	if b.err == nil {
+		b.err = f.absentColumn(b)
+	}
+	p.table = &csvTable{rows: rows, binding: b}
+	return true, b.err
+}
+
+func (p *Parser) parseRow(line []byte) (verdict, error) {
+	v, err := p.feedRow(p.table.rows, line)
+	if err != nil {
+		// A writer that was restarted may go on with other columns.
+		if ok, err := p.parseHeader(line); ok {
+			return nothing, err
+		}
+	}
+	return v, err
+}
+
+// continueRow takes a line that seems to go on with a quoted cell. If it is a
+// sound row in itself, the writer died inside the cell, and waiting for the
+// closing quote would swallow the rows that follow.
+func (p *Parser) continueRow(line []byte) (verdict, error) {
+	if bytes.ContainsAny(line, "0123456789") {
+		fresh := p.table.rows.Fork()
+		if v, _ := p.feedRow(fresh, line); v != nothing && !fresh.Short() {
+			p.table.rows = fresh
+			return v, table.ErrUnclosedQuote
+		}
+	}
+	return p.feedRow(p.table.rows, line)
+}
+
+func (p *Parser) feedRow(rows *table.Decoder, line []byte) (verdict, error) {
+	b := p.table.binding
+	if ready, err := rows.Feed(line); !ready {
+		return nothing, err
+	}
+	if b.err != nil {
+		return nothing, b.err
+	}
+	p.record.reset(&rows.Notation)
+	for i := range b.slots {
+		s := &b.slots[i]
+		p.record.fill(s, rows.Cell(s.index))
+	}
+	return p.finish(b.format)
+}
