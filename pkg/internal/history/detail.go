@@ -54,7 +54,7 @@ type Scrape struct {
 // Resolutions of the histograms, in bins for each factor of e.
 const (
 	GiveUpResolution = 200
-	LengthResolution = 6
+	LengthResolution = 10
 )
 
 // Histogram is a sparse histogram on a logarithmic scale, sorted by bin.

@@ -1,0 +1,154 @@
+// Package forecast is the core of failcast: samples go in, and a Snapshot comes
+// out whenever an interval closes. It is deterministic and has no clock,
+// goroutine or I/O, so the daemon and a backtest drive it alike.
+package forecast
+
+import (
+	"math"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/source"
+)
+
+const (
+	// liveDetails is how many intervals of a past that is read at start-up keep
+	// their detail: half a day at one minute.
+	liveDetails = 720
+	// keptDetails is how many closed intervals keep theirs.
+	keptDetails = 180
+	// noCut is the cut of a Core that has closed no interval.
+	noCut = math.MinInt64
+)
+
+// model is one way to forecast. A cut is the number of the first interval that
+// is still open: a model may use only what lies before it.
+type model interface {
+	// warmUp is the number of intervals with traffic that the model needs.
+	warmUp() int
+	// predict fits what needs fitting and forecasts one horizon.
+	predict(cut int64, horizon int) (prediction, error)
+}
+
+// Core forecasts for one target. It is not safe for concurrent use, but its
+// Snapshots are, and so is reading its History.
+type Core struct {
+	opts    Options
+	journal *history.Journal
+	history *history.History
+	model   model
+	board   *scoreboard
+
+	cut      int64
+	snapshot *Snapshot
+}
+
+// New returns a Core without any history.
+func New(opts Options) (*Core, error) {
+	if err := opts.Validate(); err != nil {
+		return nil, err
+	}
+	c := &Core{opts: opts.withDefaults(), cut: noCut}
+	if opts.Stored {
+		c.journal = new(history.Journal)
+	}
+	historyOpts := history.Options{Interval: c.opts.Interval, Signals: opts.Signals, Estimated: !opts.HasLog, Journal: c.journal}
+	if opts.Live {
+		historyOpts.MaxDetails = liveDetails
+	}
+	c.history = history.New(historyOpts)
+	c.board = newScoreboard(c.history, c.journal)
+	if c.opts.Model == Last {
+		c.model = lastModel{c.history}
+	} else {
+		c.model = thesisModel{c.history, c.opts}
+	}
+	c.snapshot = c.newSnapshot(c.history.At(0))
+	c.snapshot.Time, c.snapshot.Observed.Start = time.Time{}, time.Time{}
+	c.snapshot.State, c.snapshot.Reason = WarmingUp, "No interval has closed yet."
+	return c, nil
+}
+
+// AddRequest records a request that has ended. It may be late, or ahead of the
+// last closed interval: no forecast uses it before its own interval closes.
+func (c *Core) AddRequest(r source.Request) { c.history.AddRequest(r) }
+
+// AddSample records a sample of the engine, under the same terms.
+func (c *Core) AddSample(s source.Sample) { c.history.AddSample(s) }
+
+// History returns the target's past.
+func (c *Core) History() *history.History { return c.history }
+
+// Snapshot returns the result of the last Advance, or one that is warming up.
+func (c *Core) Snapshot() *Snapshot { return c.snapshot }
+
+// Advance closes every interval that ended at or before now, retrains, and
+// forecasts from there. However many intervals it closes, it trains once. If
+// now lies before the last call's, the clock was set back, and the Core follows.
+func (c *Core) Advance(now time.Time) *Snapshot {
+	cut := c.history.Grid().Index(now)
+	if cut == c.cut && !c.snapshot.Time.IsZero() {
+		return c.snapshot
+	}
+	c.close(cut)
+
+	s := c.newSnapshot(c.history.At(cut - 1))
+	var available bool
+	s.State, s.Reason, available = c.diagnose(s)
+	if available {
+		if err := c.forecast(s); err != nil {
+			s.Forecasts, s.State, s.Reason = nil, Stale, "Training failed: "+err.Error()+"."
+		}
+	}
+	c.board.keep(cut, s.Forecasts)
+	s.Recent = c.board.recent(cut, c.opts.Horizons[0])
+	c.snapshot = s
+	return s
+}
+
+// close moves the cut, and lets go of what has become too old.
+func (c *Core) close(cut int64) {
+	c.cut = cut
+	c.journal.Touch(history.Key{Kind: kindCut})
+	c.history.DropDetails(math.MinInt64, cut-keptDetails)
+	c.history.Expire(cut, int(min(c.opts.Retention/c.opts.Interval, MaxRetained)))
+}
+
+func (c *Core) newSnapshot(observed history.Interval) *Snapshot {
+	s := &Snapshot{
+		Time:      observed.Start.Add(c.opts.Interval),
+		Interval:  c.opts.Interval,
+		Model:     c.opts.Model,
+		Estimated: !c.opts.HasLog,
+		Observed:  observed,
+	}
+	for _, h := range c.opts.Horizons {
+		s.Scores = append(s.Scores, c.board.score(c.cut, h))
+	}
+	return s
+}
+
+func (c *Core) forecast(s *Snapshot) error {
+	for i, h := range c.opts.Horizons {
+		p, err := c.model.predict(c.cut, h)
+		if err != nil {
+			return err
+		}
+		f := p.explain()
+		f.Horizon, f.Start = h, c.history.Grid().Start(c.cut+int64(h)-1)
+		f.Lower, f.Upper = c.board.band(c.cut, f)
+		s.Forecasts = append(s.Forecasts, f)
+		if i == 0 {
+			s.TrainingRows = len(p.training.Labels)
+		}
+	}
+	return nil
+}
+
+// windowStart returns the first interval that training at cut may use.
+func (o Options) windowStart(cut int64) int64 {
+	if o.Window == 0 {
+		return math.MinInt64
+	}
+	return cut - int64(o.Window/o.Interval)
+}

@@ -1,0 +1,40 @@
+package forecast
+
+import (
+	"math"
+
+	"github.com/failcast/failcast/pkg/internal/history"
+)
+
+// lastModel repeats the last observed failure rate. It is the rival that any
+// other model has to beat.
+type lastModel struct {
+	history *history.History
+}
+
+func (lastModel) warmUp() int { return 1 }
+
+func (m lastModel) predict(cut int64, _ int) (prediction, error) {
+	return prediction{rate: lastRate(m.history, cut), requests: recentRequests(m.history, cut)}, nil
+}
+
+// lastRate returns the failure rate of the last closed interval that had
+// requests, or NaN if the target has been idle for too long.
+func lastRate(h *history.History, cut int64) float64 {
+	for index := cut - 1; index >= cut-withdrawAfter; index-- {
+		if iv := h.At(index); iv.Requests() > 0 {
+			return iv.FailureRate()
+		}
+	}
+	return math.NaN()
+}
+
+// recentRequests returns the mean number of requests in the last three intervals.
+func recentRequests(h *history.History, cut int64) float64 {
+	const span = 3
+	n := 0
+	for iv := range h.Range(cut-span, cut) {
+		n += iv.Requests()
+	}
+	return float64(n) / span
+}

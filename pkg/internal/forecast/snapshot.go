@@ -1,0 +1,150 @@
+package forecast
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/history"
+)
+
+// Snapshot is all that a Core has to say when an interval closes. It is never
+// changed, so any number of goroutines may read it. A float64 that is not known
+// is NaN.
+type Snapshot struct {
+	// Time is the end of the last closed interval. Nothing later was used.
+	Time     time.Time
+	Interval time.Duration
+	Model    Model
+	// State says why there is or is not a forecast, and Reason says it in a
+	// sentence, with what to do about it.
+	State  State
+	Reason string
+	// Estimated is set when outcomes come from the engine's counters, not a log.
+	Estimated bool
+
+	// Observed is the last closed interval.
+	Observed history.Interval
+	// Forecasts has an entry for each horizon, nearest first, or none at all.
+	Forecasts []Forecast
+	Queue     Queue
+	// Deadlines lists the known time-outs, shortest first.
+	Deadlines []Deadline
+
+	// Scores has an entry for each horizon.
+	Scores []Score
+	// Recent holds the last closed intervals, oldest first, each with what the
+	// nearest horizon had forecast for it.
+	Recent []Outcome
+	// TrainingRows is the number of intervals that the nearest horizon's booster
+	// was trained on.
+	TrainingRows int
+}
+
+// Forecast is the failure rate expected of one coming interval.
+type Forecast struct {
+	// Horizon counts intervals; Start is when the forecast one begins.
+	Horizon int
+	Start   time.Time
+	// Rate lies between Lower and Upper, which bound the 90% band.
+	Rate, Lower, Upper float64
+	// Requests is the number expected to end in the interval.
+	Requests float64
+
+	// LogOdds is the logit of Rate. Attributions add up to both; the first of
+	// them is the Baseline.
+	LogOdds      float64
+	Attributions []Attribution
+}
+
+// Failures returns the number of requests expected to fail.
+func (f Forecast) Failures() float64 { return f.Rate * f.Requests }
+
+// Baseline is the Feature of the Attribution that no feature accounts for:
+// what the model says before it looks at anything.
+const Baseline = "baseline"
+
+// Attribution is one input's part in a forecast.
+type Attribution struct {
+	// Feature names the input, and Description says it in plain words.
+	Feature, Description string
+	// Lag says how many intervals back the input lies; 1 is the last closed
+	// one. It is 0 for an input that has no lags.
+	Lag   int
+	Value float64
+	// LogOdds is the input's SHAP value, and Rate the same in rate units.
+	LogOdds, Rate float64
+}
+
+// Causes sums the attributions of each feature's lags, leaves out the Baseline,
+// and puts the largest in size first. A sum has the Value of its first lag.
+func (f Forecast) Causes() []Attribution {
+	var causes []Attribution
+	for _, a := range f.Attributions {
+		switch i := slices.IndexFunc(causes, func(c Attribution) bool { return c.Feature == a.Feature }); {
+		case a.Feature == Baseline:
+		case i < 0:
+			a.Lag = 0
+			causes = append(causes, a)
+		default:
+			causes[i].LogOdds += a.LogOdds
+			causes[i].Rate += a.Rate
+		}
+	}
+	slices.SortStableFunc(causes, func(a, b Attribution) int { return cmp.Compare(math.Abs(b.Rate), math.Abs(a.Rate)) })
+	return causes
+}
+
+// Queue describes the requests in flight.
+type Queue struct {
+	// Known is false, and the rest unset, without a recent scrape of the
+	// running and waiting gauges.
+	Known bool
+	// Running, Waiting and Replicas are from the last scrape.
+	Running, Waiting, Replicas float64
+	// Cohorts holds the requests whose clients are still waiting, oldest first.
+	Cohorts []Cohort
+	// OldestAge is 0 when nothing is in flight.
+	OldestAge time.Duration
+	// Due is the number of requests that will reach their deadline in the next
+	// interval unless they finish first. It is NaN while no deadline is known.
+	Due float64
+	// Stalled is set when requests are inside and no tokens come out.
+	Stalled bool
+}
+
+// Cohort is the requests in flight that arrived at about the same time.
+type Cohort struct {
+	Age      time.Duration
+	Requests float64
+}
+
+// Deadline is a time after which some of the clients give up.
+type Deadline struct {
+	After time.Duration
+	// Share is the part of all clients that give up then.
+	Share float64
+	// Learnt is false for a deadline that the user gave.
+	Learnt bool
+}
+
+// Score says how one horizon's recent forecasts turned out.
+type Score struct {
+	Horizon int
+	// Count is the number of forecasts with an outcome. The rest is NaN at 0.
+	Count int
+	// RMSE and MAE are the model's errors; LastRMSE and LastMAE are those of
+	// model Last over the same intervals.
+	RMSE, MAE, LastRMSE, LastMAE float64
+	// Coverage is the share of outcomes that lay within the band.
+	Coverage float64
+}
+
+// Outcome sets a closed interval beside its forecast, which is NaN if there
+// was none.
+type Outcome struct {
+	Start                          time.Time
+	Requests                       int
+	Actual, Forecast, Lower, Upper float64
+}

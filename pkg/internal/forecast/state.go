@@ -1,0 +1,92 @@
+package forecast
+
+import (
+	"fmt"
+	"math"
+	"time"
+)
+
+// State says why there is or is not a forecast.
+type State string
+
+// The states, of which the first that applies is shown.
+const (
+	// Stale means that the sources have gone silent. There is no forecast.
+	Stale State = "stale"
+	// WarmingUp means that there is too little history. There is no forecast.
+	WarmingUp State = "warming_up"
+	// Stalled means that requests are inside the engine and no tokens come out.
+	Stalled State = "stalled"
+	// Idle means that there is no traffic. The forecast says what new requests
+	// would meet, and is withdrawn when the silence lasts.
+	Idle State = "idle"
+	// Degraded means that a source is in trouble and the forecast rests on the others.
+	Degraded State = "degraded"
+	// NoDeadline means that time-outs cannot be foreseen, since none is known.
+	NoDeadline State = "no_deadline"
+	// Ready means that all is well.
+	Ready State = "ready"
+)
+
+// States lists every State.
+var States = []State{Stale, WarmingUp, Stalled, Idle, Degraded, NoDeadline, Ready}
+
+// Spans of silence, in intervals.
+const (
+	// silentAfter makes a source silent, and a target without traffic idle.
+	silentAfter = 3
+	// withdrawAfter ends the forecast of an idle target.
+	withdrawAfter = 60
+)
+
+// diagnose finds the state at the cut, and whether a forecast can be made.
+func (c *Core) diagnose(s *Snapshot) (state State, reason string, available bool) {
+	sinceScrape, sinceRequest := c.silences()
+	engineSilent := c.opts.HasEngine && sinceScrape >= silentAfter
+	quiet := sinceRequest >= silentAfter
+	seen, needed := c.intervalsWithRequests(c.model.warmUp()), c.model.warmUp()
+
+	switch {
+	case engineSilent && quiet:
+		return Stale, "No scrape has succeeded and no request has ended lately. Check that the engine is reachable.", false
+	case seen < needed:
+		return WarmingUp, fmt.Sprintf("Model %s needs %d intervals with requests and has %d.", c.opts.Model, needed, seen), false
+	case sinceRequest >= withdrawAfter:
+		return Idle, fmt.Sprintf("No request has ended for %v or more, so there is no rate to forecast.", withdrawAfter*c.opts.Interval), false
+	case quiet:
+		return Idle, fmt.Sprintf("No request has ended for %v. The forecast is for any that come.", time.Duration(sinceRequest)*c.opts.Interval), true
+	case engineSilent:
+		return Degraded, "No scrape has succeeded lately, so the forecast rests on the request log alone. Check that the engine is reachable.", true
+	}
+	_ = s
+	return Ready, "The forecast is up to date.", true
+}
+
+// silences counts the closed intervals, up to withdrawAfter, since the last
+// with a scrape and since the last with a request.
+func (c *Core) silences() (sinceScrape, sinceRequest int) {
+	sinceScrape, sinceRequest = withdrawAfter, withdrawAfter
+	for index := range c.history.Recorded(c.cut-withdrawAfter, c.cut) {
+		iv, since := c.history.At(index), int(c.cut-1-index)
+		if iv.Scrapes > 0 {
+			sinceScrape = since
+		}
+		if iv.Requests() > 0 {
+			sinceRequest = since
+		}
+	}
+	return sinceScrape, sinceRequest
+}
+
+// intervalsWithRequests counts such closed intervals, but no more than enough.
+func (c *Core) intervalsWithRequests(enough int) int {
+	n := 0
+	for index := range c.history.Recorded(math.MinInt64, c.cut) {
+		if c.history.At(index).Requests() > 0 {
+			if n++; n == enough {
+				break
+			}
+		}
+	}
+	return n
+}
