@@ -25,7 +25,7 @@ func blend(members []member, i int) float64 {
 	for k := range members {
 		m := &members[k]
 		value := m.record.current().values[i]
-		if math.IsNaN(value) || math.IsInf(value, 0) {
+		if math.IsNaN(value) {
 			continue
 		}
 		if math.IsNaN(base) {

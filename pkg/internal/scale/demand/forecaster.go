@@ -22,10 +22,8 @@ const (
 	// MaxHorizon is the furthest that a Forecaster looks, in steps.
 	MaxHorizon = 1440
 
-	// A refit is due once the history has grown by a quarter, within these
-	// numbers of steps.
+	// minRefitSteps is the least number of new values that is worth a refit.
 	minRefitSteps = 16
-	maxRefitSteps = 360
 )
 
 // Options configure a Forecaster.
@@ -41,9 +39,12 @@ type Options struct {
 // Forecaster forecasts a series and keeps score of itself. Its methods must
 // not be called concurrently.
 type Forecaster struct {
+	model   Model
 	history series
 	members []member
 	record  record
+	// signed is set once a value was negative. Until then no forecast is.
+	signed bool
 
 	// unfitted counts the values that the newest refit has not seen.
 	unfitted int
@@ -66,8 +67,13 @@ func New(opts Options) (*Forecaster, error) {
 	for i := range members {
 		members[i].record = newRecord(opts.Horizon)
 	}
-	return &Forecaster{history: series{step: opts.Step}, members: members, record: newRecord(opts.Horizon)}, nil
+	return &Forecaster{
+		model: opts.Model, history: series{step: opts.Step},
+		members: members, record: newRecord(opts.Horizon),
+	}, nil
 }
+
+func (f *Forecaster) horizon() int { return len(f.record.errors) }
 
 // Observe adds the value of the step that contains t; steps are aligned to the
 // Unix epoch. A value that is NaN or infinite is a gap, and so is every step
@@ -108,7 +114,8 @@ func (f *Forecaster) Forecast() []float64 {
 // after a long gap. It panics unless 1 ≤ h ≤ Horizon.
 func (f *Forecaster) MASE(h int) float64 { return f.record.errors[h-1].mase() }
 
-// Refit returns nil unless the models are due to be fitted again. Otherwise it
+// Refit returns nil unless the models are due to be fitted again, which is when
+// the history has grown by a quarter or, for most, by 360 steps. Otherwise it
 // returns that work, which the caller must run once, on any goroutine, before
 // more is handed out. The work has its own copy of the history, and the
 // Forecaster takes up its result by itself. A model whose fit fails keeps its
@@ -117,7 +124,7 @@ func (f *Forecaster) Refit() func(context.Context) error {
 	if f.adoptRefit() {
 		f.issue()
 	}
-	if f.refitting != nil || f.unfitted < min(max(len(f.history.values)/5, minRefitSteps), maxRefitSteps) {
+	if f.refitting != nil || f.unfitted < min(max(len(f.history.values)/5, minRefitSteps), f.model.refitSteps()) {
 		return nil
 	}
 	fitters := make([]fitter, len(f.members))
@@ -127,7 +134,7 @@ func (f *Forecaster) Refit() func(context.Context) error {
 	if !slices.ContainsFunc(fitters, func(fit fitter) bool { return fit != nil }) {
 		return nil
 	}
-	history, horizon := f.history, len(f.record.errors)
+	history, horizon := f.history, f.horizon()
 	history.values = slices.Clone(history.values)
 	done := make(chan []predictor, 1)
 	f.refitting, f.unfitted = done, 0
@@ -181,6 +188,7 @@ func (f *Forecaster) advance(value float64) {
 	if !math.IsNaN(value) {
 		f.unfitted++
 	}
+	f.signed = f.signed || value < 0
 	f.record.advance(value)
 	for i := range f.members {
 		f.members[i].record.advance(value)
@@ -194,9 +202,20 @@ func (f *Forecaster) issue() {
 		return
 	}
 	for i := range f.members {
-		if m := &f.members[i]; m.predictor != nil {
-			m.record.current().naive = naive
-			m.predictor.predict(f.history, m.record.current().values)
+		m := &f.members[i]
+		if m.predictor == nil {
+			continue
+		}
+		own := m.record.current()
+		own.naive = naive
+		m.predictor.predict(f.history, own.values)
+		for h, v := range own.values {
+			switch {
+			case math.IsInf(v, 0):
+				own.values[h] = math.NaN()
+			case v < 0 && !f.signed:
+				own.values[h] = 0
+			}
 		}
 	}
 	blended := f.record.current()

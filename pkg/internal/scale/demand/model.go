@@ -17,12 +17,20 @@ const (
 	Last Model = "last"
 	// Seasonal repeats the value of the same time a day earlier.
 	Seasonal Model = "seasonal"
+	// Telescope learns the recurring pattern with boosted trees and the trend
+	// with ARIMA.
+	Telescope Model = "telescope"
+	// MeanNet averages the overall mean with a small neural network.
+	MeanNet Model = "mean-net"
+	// QueueABC fits an M/G/∞ queue by simulation. It takes seconds to fit and
+	// tens of megabytes, and is meant for backtests.
+	QueueABC Model = "queue-abc"
 )
 
 // Models lists every model.
-func Models() []Model { return []Model{Default, Last, Seasonal} }
+func Models() []Model { return []Model{Default, Last, Seasonal, Telescope, MeanNet, QueueABC} }
 
-// A predictor is a fitted model. It never changes, and is cheap to ask.
+// A predictor is a fitted model. It is cheap to ask, and learns nothing more.
 type predictor interface {
 	// predict sets dst[i] to the forecast for i+1 steps after the end of
 	// history, or to NaN. The history may have grown since the fit.
@@ -33,15 +41,33 @@ type predictor interface {
 // history. It returns errTooShort while it has too little to learn from.
 type fitter func(ctx context.Context, history series, horizon int) (predictor, error)
 
+// refitSteps returns the most steps for which a fit serves.
+func (m Model) refitSteps() int {
+	if m == QueueABC {
+		return maxHistory
+	}
+	return 360
+}
+
 // members returns the parts of the model, unfitted.
 func (m Model) members() ([]member, error) {
 	switch m {
 	case Default:
-		return []member{{predictor: last{}, prior: 1}, {predictor: seasonal{}, prior: 1.5}}, nil
+		return []member{
+			{predictor: last{}, prior: 1},
+			{fit: regressionRecipe{halfLife: 300}.fit, prior: 0.95},
+			{fit: regressionRecipe{halfLife: 700, cycles: true}.fit, prior: 0.95},
+		}, nil
 	case Last:
 		return []member{{predictor: last{}, prior: 1}}, nil
 	case Seasonal:
 		return []member{{predictor: seasonal{}, prior: 1}}, nil
+	case Telescope:
+		return []member{{fit: fitTelescope, prior: 1}}, nil
+	case MeanNet:
+		return []member{{fit: fitMeanNet, prior: 1}}, nil
+	case QueueABC:
+		return []member{{fit: fitQueueABC, prior: 1}}, nil
 	}
 	var names []string
 	for _, known := range Models() {

@@ -47,6 +47,12 @@ func knownBefore(values []float64, i, stride int) float64 {
 	return math.NaN()
 }
 
+// phase returns the position of a step in a cycle that starts at step 0.
+func phase(step int64, period int) int {
+	p := int64(period)
+	return int((step%p + p) % p)
+}
+
 func fill(dst []float64, v float64) {
 	for i := range dst {
 		dst[i] = v

@@ -2,6 +2,7 @@ package arima
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
@@ -71,7 +72,7 @@ func differencesNeeded(y []float64) int {
 // deviations and s² is their long-run variance over 3√n/13 lags.
 func kpss(y []float64) float64 {
 	n := len(y)
-	deviations := append([]float64(nil), y...)
+	deviations := slices.Clone(y)
 	floats.AddConst(-stat.Mean(y, nil), deviations)
 	lags := int(3 * math.Sqrt(float64(n)) / 13)
 	longRun := floats.Dot(deviations, deviations)

@@ -12,16 +12,21 @@ import (
 // w = log(y + Shift) for a Lambda of 0.
 type BoxCox struct{ Lambda, Shift float64 }
 
+// NewBoxCox returns the transformation of y with the given Lambda. A series that
+// is not positive is shifted so that its minimum is 1. y must have no gaps.
+func NewBoxCox(y []float64, lambda float64) BoxCox {
+	if len(y) > 0 && floats.Min(y) <= 0 {
+		return BoxCox{Lambda: lambda, Shift: 1 - floats.Min(y)}
+	}
+	return BoxCox{Lambda: lambda}
+}
+
 // FitBoxCox chooses the transformation that makes the spread of y least
 // dependent on its level, by Guerrero's (1993) method: over stretches of the
 // given length, at least 2, it minimises the coefficient of variation of
-// deviation / mean^(1−Lambda), for Lambda from 0 to 1 in steps of 0.01. A series
-// that is not positive is shifted so that its minimum is 1. y must have no gaps.
+// deviation / mean^(1−Lambda), for Lambda from 0 to 1 in steps of 0.01.
 func FitBoxCox(y []float64, stretch int) BoxCox {
-	best := BoxCox{Lambda: 1}
-	if len(y) > 0 && floats.Min(y) <= 0 {
-		best.Shift = 1 - floats.Min(y)
-	}
+	best := NewBoxCox(y, 1)
 	var means, deviations []float64
 	for part := range slices.Chunk(y[len(y)%stretch:], stretch) {
 		mean, deviation := stat.MeanStdDev(part, nil)

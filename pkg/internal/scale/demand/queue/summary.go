@@ -1,0 +1,70 @@
+package queue
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+)
+
+// levels are where the distribution of the averages is read. Most lie just
+// beside 0, 1 and 2, where a few long requests hold the average still.
+var levels = []float64{0.01, 0.1, 0.5, 0.9, 0.99, 1.01, 1.1, 1.5, 1.9, 1.99, 2.01, 2.1, 2.5}
+
+// profileReach is the number of intervals to each side over which the daily
+// profile is averaged.
+const profileReach = 5
+
+// summarize returns the statistics by which two runs of whole days are
+// compared: the published ones, on scales on which they are closer to linear in
+// the parameters. The levels are multiplied by stretch.
+func summarize(y []float64, intervals int, stretch float64) []float64 {
+	profile := Profile(y, intervals)
+	var dailyMeans []float64
+	var change, relativeChange float64
+	counts := make([]float64, len(levels)+1)
+	for day := range slices.Chunk(y, intervals) {
+		dailyMeans = append(dailyMeans, stat.Mean(day, nil))
+		for t, v := range day {
+			level := 0
+			for level < len(levels) && v >= stretch*levels[level] {
+				level++
+			}
+			counts[level]++
+			if t > 0 {
+				step := math.Abs(v - day[t-1])
+				change += step
+				relativeChange += step / (profile[t] + tiny)
+			}
+		}
+	}
+	n := float64(len(y))
+	mean, dailySpread := stat.MeanStdDev(dailyMeans, nil)
+	summary := []float64{logOf(mean), logOf(dailySpread), logOf(change / n), logOf(relativeChange / n)}
+	for _, below := range floats.CumSum(counts, counts)[:len(levels)] {
+		summary = append(summary, math.Asin(math.Sqrt(below/n)))
+	}
+	floats.AddConst(tiny, profile)
+	centre, width := stat.PopMeanStdDev(floats.Span(make([]float64, intervals), 0, 1), profile)
+	return append(summary, centre, logOf(width))
+}
+
+const tiny = 1e-9
+
+func logOf(x float64) float64 { return math.Log(x + tiny) }
+
+// Profile returns the mean of whole days of averages at each interval of the
+// day, smoothed over its neighbours.
+func Profile(y []float64, intervals int) []float64 {
+	sums := make([]float64, intervals)
+	for day := range slices.Chunk(y, intervals) {
+		floats.Add(sums, day)
+	}
+	profile := make([]float64, intervals)
+	for t := range profile {
+		near := sums[max(t-profileReach, 0):min(t+profileReach+1, intervals)]
+		profile[t] = floats.Sum(near) / float64(len(near)*len(y)/intervals)
+	}
+	return profile
+}
