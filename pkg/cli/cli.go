@@ -28,7 +28,10 @@ type root struct {
 	logFlags
 	Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
 
-	Inspect inspectCmd `cmd:"" help:"Show what failcast understands of an engine's metrics, and what is missing."`
+	Inspect   inspectCmd   `cmd:"" help:"Show what failcast understands of an engine's metrics, and what is missing."`
+	Aggregate aggregateCmd `cmd:"" help:"Print a recording's aggregates as CSV, a row for each interval."`
+	Backtest  backtestCmd  `cmd:"" help:"Replay a recording, and score what the models would have forecast."`
+	Explain   explainCmd   `cmd:"" help:"Show which features a model relies on, and export it with its SHAP values."`
 
 	Plan     planCmd     `cmd:"" help:"Save a workload, to simulate it or to send it to a server later."`
 	Simulate simulateCmd `cmd:"" help:"Run a workload against simulated engines in virtual time, and write a recording."`

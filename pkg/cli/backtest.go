@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/failcast/failcast/pkg/internal/study/backtest"
+)
+
+type backtestCmd struct {
+	recordingFlags
+
+	Model       []backtest.Model `placeholder:"A,B" help:"Models to score: default, thesis, last, and the comparison models arma, var and univariate (default: default,thesis,last)."`
+	Window      trainingWindow   `placeholder:"expanding|fixed|DURATION" help:"What each refit learns from: all the past (the default), only what precedes --test-from, or a rolling window."`
+	Horizon     int              `default:"1" help:"How many intervals ahead to forecast."`
+	TestFrom    time.Time        `placeholder:"TIME" help:"First interval to forecast, in RFC 3339 (default: the recording's first)."`
+	Predictions string           `placeholder:"FILE" help:"Write every forecast to this CSV file."`
+	ARMAOrder   []int            `name:"arma-order" default:"19,15" placeholder:"P,Q" help:"Orders of model arma (default: ${default})."`
+	VARLags     int              `name:"var-lags" default:"10" help:"Order of model var."`
+}
+
+func (cmd *backtestCmd) Run(ctx context.Context, c *console) error {
+	runs, err := cmd.runs()
+	if err != nil {
+		return usageError{err}
+	}
+	if err := checkOutput("--predictions", cmd.Predictions, cmd.inputs()); err != nil {
+		return err
+	}
+	rec, err := cmd.load(ctx, c)
+	if err != nil {
+		return err
+	}
+	results := make([]backtest.Result, len(runs))
+	for i, opts := range runs {
+		bar := c.meter("model " + string(opts.Model))
+		opts.Progress = bar.show
+		results[i], err = backtest.Run(ctx, rec, opts)
+		bar.close()
+		if err != nil {
+			return err
+		}
+		if results[i].Score.N == 0 {
+			c.logger.Warn("Nothing to score: "+results[i].WhyUnscored(), zap.String("model", string(opts.Model)))
+		}
+	}
+	if cmd.Predictions != "" {
+		err = writeFile(cmd.Predictions, func(w io.Writer) error { return backtest.WritePredictions(w, results) })
+	}
+	return errors.Join(err, backtest.WriteScores(c.stdout, results))
+}
+
+// runs returns the options for each model.
+func (cmd *backtestCmd) runs() ([]backtest.Options, error) {
+	switch {
+	case cmd.Horizon < 1:
+		return nil, errors.New("--horizon must be at least 1")
+	case len(cmd.ARMAOrder) != 2 || slices.Max(cmd.ARMAOrder) < 1:
+		return nil, errors.New("--arma-order takes two numbers, such as 2,1, that are not both 0")
+	case cmd.VARLags < 1:
+		return nil, errors.New("--var-lags must be at least 1")
+	}
+	var runs []backtest.Options
+	models := cmd.models()
+	for i, model := range models {
+		opts := backtest.Options{
+			Model: model, Horizon: cmd.Horizon, TestFrom: cmd.TestFrom,
+			Window: cmd.Window.length, Fixed: cmd.Window.fixed,
+			Settings: backtest.Settings{ARMA: backtest.Order{P: cmd.ARMAOrder[0], Q: cmd.ARMAOrder[1]}, VARLags: cmd.VARLags},
+		}
+		if err := opts.Validate(); err != nil {
+			return nil, err
+		}
+		if slices.Contains(models[:i], model) {
+			return nil, fmt.Errorf("--model names %s twice", model)
+		}
+		runs = append(runs, opts)
+	}
+	return runs, nil
+}
+
+func (cmd *backtestCmd) models() []backtest.Model {
+	switch {
+	case len(cmd.Model) > 0:
+		return cmd.Model
+	case cmd.Window.fixed:
+		return []backtest.Model{backtest.Thesis, backtest.Last}
+	}
+	return []backtest.Model{backtest.Default, backtest.Thesis, backtest.Last}
+}

@@ -1,0 +1,73 @@
+package backtest
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/failcast/failcast/pkg/internal/forecast"
+)
+
+// Model names a way to forecast.
+type Model string
+
+// The daemon's models, and the paper's comparison models.
+const (
+	Default = Model(forecast.Default)
+	Thesis  = Model(forecast.Thesis)
+	Last    = Model(forecast.Last)
+	// ARMA is an ARMA(p, q) model of the failure rate's logit.
+	ARMA Model = "arma"
+	// VAR is a VAR(p) model of that logit and the other aggregates.
+	VAR Model = "var"
+	// Univariate is the paper's booster on lags of the failure rate alone.
+	Univariate Model = "univariate"
+)
+
+// Models lists every Model.
+var Models = []Model{Default, Thesis, Univariate, VAR, ARMA, Last}
+
+func (m Model) validate() error {
+	if !slices.Contains(Models, m) {
+		return fmt.Errorf("model %q is not one of %v", m, Models)
+	}
+	return nil
+}
+
+// maxOrder bounds the orders of ARMA and VAR.
+const maxOrder = 60
+
+// Order counts the autoregressive and the moving-average terms of ARMA.
+type Order struct{ P, Q int }
+
+// Settings holds the models' hyperparameters. A zero field takes the paper's
+// choice, or for Thesis the recording's own recipe if it has one.
+type Settings struct {
+	Thesis, Univariate forecast.Recipe
+	ARMA               Order
+	VARLags            int
+}
+
+// PaperSettings holds what the paper's search chose (its section 6.2).
+var PaperSettings = Settings{
+	Thesis:     forecast.PaperRecipe,
+	Univariate: forecast.Recipe{Lags: 3, Trees: 80, MaxDepth: 4, LearningRate: 0.1, Lambda: 0.05},
+	ARMA:       Order{P: 19, Q: 15},
+	VARLags:    10,
+}
+
+func (s Settings) withDefaults(configured forecast.Recipe) Settings {
+	return Settings{
+		Thesis:     cmp.Or(s.Thesis, configured, PaperSettings.Thesis),
+		Univariate: cmp.Or(s.Univariate, PaperSettings.Univariate),
+		ARMA:       cmp.Or(s.ARMA, PaperSettings.ARMA),
+		VARLags:    cmp.Or(s.VARLags, PaperSettings.VARLags),
+	}
+}
+
+func (s Settings) validate() error {
+	if orders := []int{s.ARMA.P, s.ARMA.Q, s.VARLags}; slices.Min(orders) < 0 || slices.Max(orders) > maxOrder {
+		return fmt.Errorf("the orders of ARMA and VAR must be between 0 and %d", maxOrder)
+	}
+	return nil
+}

@@ -1,0 +1,164 @@
+package recording
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/source"
+	"github.com/failcast/failcast/pkg/internal/source/metricstable"
+	"github.com/failcast/failcast/pkg/internal/source/requestlog"
+	"github.com/failcast/failcast/pkg/internal/source/table"
+)
+
+// shownBadLines is how many of a file's unreadable lines are logged one by one.
+const shownBadLines = 5
+
+// Files names the parts of a recording. Either part may be absent.
+type Files struct {
+	// Requests lists request logs, and Log says how to read them.
+	Requests []string
+	Log      requestlog.Options
+	// Metrics is a table of the engine's metrics.
+	Metrics string
+}
+
+// Load reads a Recording, with opts as for Of. What it has to skip or finds
+// doubtful, it logs.
+func Load(ctx context.Context, files Files, opts forecast.Options, logger *zap.Logger) (*Recording, error) {
+	opts.HasLog, opts.HasEngine = len(files.Requests) > 0, files.Metrics != ""
+	files.Log.Deadlines = opts.Deadlines
+	core, err := newCollector(opts)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkDistinct(files.Requests); err != nil {
+		return nil, err
+	}
+	l := loader{core: core, opts: opts, logger: logger}
+	for _, path := range files.Requests {
+		if err := l.readRequests(ctx, path, files.Log); err != nil {
+			return nil, err
+		}
+	}
+	if opts.HasEngine {
+		if err := l.readMetrics(ctx, files.Metrics, files.Log.Zone); err != nil {
+			return nil, err
+		}
+	}
+	if err := checkSpan(core.History(), l.extents); err != nil {
+		return nil, err
+	}
+	if opts.HasLog && opts.HasEngine {
+		l.checkOverlap()
+	}
+	return seal(core, opts)
+}
+
+// checkDistinct refuses a file that is named twice, which would double its counts.
+func checkDistinct(paths []string) error {
+	var seen []os.FileInfo
+	for _, path := range paths {
+		info, err := os.Stat(path)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(seen, func(other os.FileInfo) bool { return os.SameFile(info, other) }) {
+			return fmt.Errorf("%s is given twice", path)
+		}
+		seen = append(seen, info)
+	}
+	return nil
+}
+
+type loader struct {
+	core   *forecast.Core
+	opts   forecast.Options
+	logger *zap.Logger
+	// extents has an entry for each file that was read, the metrics table last.
+	extents []extent
+}
+
+func (l *loader) readRequests(ctx context.Context, path string, opts requestlog.Options) error {
+	e, bad := extent{path: path}, badLines{logger: l.logger}
+	summary, err := requestlog.ReadFile(ctx, path, opts, func(r source.Request) error {
+		e.add(r.End)
+		l.core.AddRequest(r)
+		return nil
+	}, bad.add)
+	if err != nil {
+		return err
+	}
+	bad.close(path)
+	if summary.Warning != "" {
+		l.logger.Warn(summary.Warning, zap.String("file", path))
+	}
+	l.extents = append(l.extents, e)
+	return nil
+}
+
+func (l *loader) readMetrics(ctx context.Context, path string, zone *time.Location) error {
+	bad := badLines{logger: l.logger}
+	defer bad.close(path)
+	r, err := metricstable.Open(path, metricstable.Options{Signals: l.opts.Signals, Zone: zone, Bad: bad.add})
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	e, hasOutcomes := extent{path: path}, false
+	for ctx.Err() == nil {
+		s, err := r.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		e.add(s.Time)
+		l.core.AddSample(s)
+		hasOutcomes = hasOutcomes || !math.IsNaN(s.Successes)
+	}
+	switch {
+	case l.opts.HasLog:
+	case hasOutcomes:
+		l.logger.Info("There is no request log, so outcomes are estimated from the engine's counters.")
+	default:
+		l.logger.Warn("Outcomes are unknown: there is no request log, and the metrics table has no request counters.", zap.String("file", path))
+	}
+	l.extents = append(l.extents, e)
+	return ctx.Err()
+}
+
+func (l *loader) checkOverlap() {
+	logs, metrics := l.extents[:len(l.extents)-1], l.extents[len(l.extents)-1]
+	if !slices.ContainsFunc(logs, metrics.overlaps) {
+		l.logger.Warn("The requests and the metrics do not overlap in time. Check their time zones.",
+			zap.Stringer("requests", logs[0]), zap.Stringer("metrics", metrics))
+	}
+}
+
+// badLines logs the first of a file's unreadable lines, and then their number.
+type badLines struct {
+	logger *zap.Logger
+	count  int
+}
+
+func (b *badLines) add(err *table.Error) {
+	if b.count++; b.count <= shownBadLines {
+		b.logger.Warn("Skipped a line.", zap.Error(err))
+	}
+}
+
+func (b *badLines) close(path string) {
+	if b.count > shownBadLines {
+		b.logger.Warn("Skipped more lines.", zap.String("file", path), zap.Int("total", b.count))
+	}
+}
