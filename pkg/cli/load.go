@@ -107,6 +107,9 @@ func (cmd *loadCmd) summarize(w io.Writer, p load.Progress, planned int) {
 	}
 	fmt.Fprintf(w, ".\nAt most %d were in flight. They were sent late by %s on average and %s at worst.\n",
 		p.PeakInFlight, p.MeanLag.Round(10*time.Microsecond), p.MaxLag.Round(10*time.Microsecond))
+	if p.LastError != nil {
+		fmt.Fprintf(w, "The last error other than a time-out: %q\n", p.LastError)
+	}
 }
 
 // apiFlags say how to call an OpenAI-compatible server.

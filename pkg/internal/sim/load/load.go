@@ -4,12 +4,15 @@ package load
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/sim/record"
 	"github.com/failcast/failcast/pkg/internal/sim/workload"
+	"github.com/failcast/failcast/pkg/internal/source"
 )
 
 // maxInvalid is how many requests the server may refuse as invalid, with none
@@ -38,6 +41,9 @@ type Progress struct {
 	PeakInFlight int
 	// MeanLag and MaxLag are how late requests were sent.
 	MeanLag, MaxLag time.Duration
+	// LastError says why the latest request that neither succeeded nor timed out
+	// went wrong.
+	LastError error
 }
 
 // Ended is the number of requests that have ended.
@@ -98,12 +104,19 @@ func (r *runner) send(ctx context.Context, req workload.Request, label string, d
 	lag := time.Since(due)
 	counted.Go(func() { r.sent(label, lag) })
 	entry, err := r.client.send(ctx, req)
+	if outOfSockets(err) {
+		r.stop(fmt.Errorf("this machine cannot open more connections, which is no failure of the server: %w", err))
+	}
 	interrupted := err != nil && ctx.Err() != nil
 	counted.Wait()
 	if !interrupted {
 		entry.Label = label
 		r.ended(entry, err)
 	}
+}
+
+func outOfSockets(err error) bool {
+	return errors.Is(err, syscall.EMFILE) || errors.Is(err, syscall.ENFILE) || errors.Is(err, syscall.EADDRNOTAVAIL)
 }
 
 func (r *runner) sent(label string, lag time.Duration) {
@@ -122,6 +135,9 @@ func (r *runner) ended(entry record.Entry, cause error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p := &r.progress
+	if cause != nil && entry.Outcome != source.Timeout {
+		p.LastError = cause
+	}
 	switch {
 	case entry.Invalid():
 		if p.Invalid++; p.Invalid == min(maxInvalid, r.total) && p.Succeeded == 0 {

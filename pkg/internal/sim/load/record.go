@@ -49,7 +49,13 @@ func Record(ctx context.Context, client *Client, plan workload.Plan, opts Record
 		if openErr != nil {
 			return progress, openErr
 		}
-		group.Go(func() error { return errors.Join(opts.watch(ctx, table), table.Close()) })
+		defer func() { err = errors.Join(err, table.Close()) }()
+		w := watcher{opts.Scraper, table, opts.Logger, rate.Sometimes{Interval: time.Minute}}
+		// The first scrape comes before any request, as the counters' baseline.
+		if err := w.scrape(ctx); err != nil {
+			return progress, err
+		}
+		group.Go(func() error { return w.watch(ctx, compress(opts.ScrapeInterval, opts.Compression)) })
 	}
 	group.Go(func() error {
 		defer finish()
@@ -64,36 +70,46 @@ func Record(ctx context.Context, client *Client, plan workload.Plan, opts Record
 	return progress, err
 }
 
-// watch scrapes at once, then at every interval, and a last time when ctx is
-// cancelled, so that the metrics cover the end of the run.
-func (o RecordOptions) watch(ctx context.Context, table *record.MetricsTable) error {
-	ticker := time.NewTicker(max(compress(o.ScrapeInterval, o.Compression), minScrapeInterval))
+// watcher scrapes the engine into a metrics table.
+type watcher struct {
+	scraper  *scrape.Scraper
+	table    *record.MetricsTable
+	logger   *zap.Logger
+	warnings rate.Sometimes
+}
+
+// watch scrapes at every interval, and a last time when ctx is cancelled, so that
+// the metrics cover the end of the run.
+func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
+	ticker := time.NewTicker(max(interval, minScrapeInterval))
 	defer ticker.Stop()
-	warnings := rate.Sometimes{Interval: time.Minute}
-	for last := false; ; {
-		// The scraper's own time-out bounds a round.
-		round := o.Scraper.Round(context.WithoutCancel(ctx), time.Now())
-		for _, replica := range round.Replicas {
-			if replica.Err != nil {
-				warnings.Do(func() {
-					o.Logger.Warn("Cannot scrape the engine", zap.String("url", replica.URL), zap.Error(replica.Err))
-				})
-			}
-		}
-		if round.OK {
-			if err := table.Write(round.Sample); err != nil {
+	for {
+		select {
+		case <-ctx.Done():
+			return w.scrape(ctx)
+		case <-ticker.C:
+			if err := w.scrape(ctx); err != nil {
 				return err
 			}
 		}
-		if last {
-			return nil
-		}
-		select {
-		case <-ctx.Done():
-			last = true
-		case <-ticker.C:
+	}
+}
+
+// scrape is bounded by the scraper's own time-out. An engine that does not answer
+// leaves a gap, and is no error.
+func (w *watcher) scrape(ctx context.Context) error {
+	round := w.scraper.Round(context.WithoutCancel(ctx), time.Now())
+	for _, replica := range round.Replicas {
+		if replica.Err != nil {
+			w.warnings.Do(func() {
+				w.logger.Warn("Cannot scrape the engine", zap.String("url", replica.URL), zap.Error(replica.Err))
+			})
 		}
 	}
+	if !round.OK {
+		return nil
+	}
+	return w.table.Write(round.Sample)
 }
 
 func compress(d time.Duration, factor float64) time.Duration {

@@ -13,9 +13,6 @@ import (
 	"github.com/failcast/failcast/pkg/internal/source/table"
 )
 
-// maxSeconds bounds the times in a plan at about a year.
-const maxSeconds = 3.2e7
-
 // WritePlan saves a plan with a row for each request, under the names of the
 // paper's Table 4.1 where it has them.
 func WritePlan(path string, plan workload.Plan) error {
@@ -130,7 +127,7 @@ func (p planPhases) add(row planRow) error {
 	switch {
 	case row.At == nil:
 		return errors.New("waiting_time is missing")
-	case min(*row.At, row.Timeout) < 0 || max(*row.At, row.Timeout) > maxSeconds:
+	case min(*row.At, row.Timeout) < 0 || max(*row.At, row.Timeout) > workload.MaxSpan.Seconds():
 		return errors.New("waiting_time and timeout must be seconds between 0 and a year")
 	case !isLength(row.PromptTokens) || !isLength(row.ResponseTokens) || !isLength(row.MaxTokens):
 		return errors.New("request_length, response_length and max_tokens must be numbers of tokens")

@@ -1,11 +1,13 @@
 package record
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 
 	"github.com/failcast/failcast/pkg/internal/source"
+	"github.com/failcast/failcast/pkg/internal/source/requestlog"
 	"github.com/failcast/failcast/pkg/internal/source/table"
 )
 
@@ -21,14 +23,21 @@ var (
 // and their responses were. The file is a table with a column of arrival times,
 // or any request log that failcast reads. Only Start and the lengths are of use.
 func ReadTrace(ctx context.Context, path string) ([]source.Request, error) {
-	rows, err := table.Open(path, table.Options{Names: startColumns})
+	text, err := table.OpenText(path)
 	if err != nil {
 		return nil, err
 	}
-	defer rows.Close()
+	defer text.Close()
+	if opensWith(text, "{[") {
+		return readLog(ctx, path)
+	}
+	rows, err := table.NewReader(text, table.Options{Names: startColumns})
+	if err != nil {
+		return nil, err
+	}
 	start, prompt, response := rows.Column(startColumns...), rows.Column(promptColumns...), rows.Column(responseColumns...)
 	if start < 0 {
-		return nil, fmt.Errorf("%s: no column of arrival times, such as timestamp or request_start", path)
+		return readLog(ctx, path)
 	}
 
 	var requests []source.Request
@@ -43,4 +52,23 @@ func ReadTrace(ctx context.Context, path string) ([]source.Request, error) {
 		return nil, err
 	}
 	return requests, nil
+}
+
+// readLog fails at any unreadable record: a trace with holes is another workload.
+func readLog(ctx context.Context, path string) ([]source.Request, error) {
+	var requests []source.Request
+	var firstBad error
+	_, err := requestlog.ReadFile(ctx, path, requestlog.Options{},
+		func(r source.Request) error {
+			if r.PromptTokens > maxTokens || r.ResponseTokens > maxTokens {
+				return fmt.Errorf("a request has more than %d tokens", maxTokens)
+			}
+			requests = append(requests, r)
+			return nil
+		},
+		func(bad *table.Error) { firstBad = cmp.Or(firstBad, error(bad)) })
+	if err != nil {
+		return nil, fmt.Errorf("a trace is a table with a column timestamp, or a request log: %w", err)
+	}
+	return requests, firstBad
 }

@@ -10,6 +10,10 @@ import (
 	"time"
 )
 
+// MaxSpan is the longest phase, or time-out, that is taken from a file. Anything
+// longer is a wrong time or unit.
+const MaxSpan = 366 * 24 * time.Hour
+
 // Plan is a sequence of phases. Each begins when every request of the one
 // before has ended.
 type Plan []Phase

@@ -2,8 +2,10 @@ package workload
 
 import (
 	"errors"
+	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/failcast/failcast/pkg/internal/source"
 )
@@ -16,6 +18,11 @@ func Trace(requests []source.Request, mix Mix, seed uint64) (Plan, error) {
 	}
 	byStart := func(a, b source.Request) int { return a.Start.Compare(b.Start) }
 	requests = slices.SortedStableFunc(slices.Values(requests), byStart)
+
+	if first, last := requests[0].Start, requests[len(requests)-1].Start; last.Sub(first) > MaxSpan {
+		return nil, fmt.Errorf("the trace runs from %s to %s, which is more than a year: is a time wrong?",
+			first.Format(time.RFC3339), last.Format(time.RFC3339))
+	}
 
 	planned := make([]Request, len(requests))
 	plan := mix.fill(Plan{{Label: "Trace", Requests: planned}}, seed)
