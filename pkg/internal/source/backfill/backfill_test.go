@@ -1,0 +1,171 @@
+package backfill
+
+import (
+	"encoding/json"
+	"errors"
+	"math"
+	"net/http"
+	"net/http/httptest"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/prometheus/common/config"
+	"github.com/prometheus/common/model"
+	"go.uber.org/goleak"
+
+	"github.com/failcast/failcast/pkg/internal/source"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+var start = time.Date(2025, 1, 6, 0, 0, 0, 0, time.UTC)
+
+// fake answers as Prometheus 2 would about one replica, which is scraped every
+// 15 s, generates 2 tokens a second, and is down from minute 60 to minute 70.
+// Any other query has the seconds since start as its value.
+type fake struct {
+	longest time.Duration // the longest range that is not too many samples
+	series  int           // in the answer to another query
+}
+
+var rangeSelector = regexp.MustCompile(`\[(\d+)ms\]$`)
+
+func (f fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Header.Get("Authorization") != "Bearer hunter2" {
+		http.Error(w, "who is "+r.Header.Get("Authorization"), http.StatusUnauthorized)
+		return
+	}
+	seconds := func(key string) model.Time {
+		v, _ := strconv.ParseFloat(r.FormValue(key), 64)
+		return model.Time(math.Round(1000 * v))
+	}
+	var result model.Value
+	switch m := rangeSelector.FindStringSubmatch(r.FormValue("query")); {
+	case m != nil:
+		length, _ := time.ParseDuration(m[1] + "ms")
+		if length > f.longest {
+			w.WriteHeader(http.StatusUnprocessableEntity)
+			_, _ = w.Write([]byte(`{"status":"error","errorType":"execution","error":"too many samples"}`))
+			return
+		}
+		result = scraped(seconds("time").Add(-length), seconds("time"))
+	case r.FormValue("step") != "":
+		result = f.steps(seconds("start"), seconds("end"), seconds("step"))
+	default:
+		vector := model.Vector{}
+		for _, s := range f.steps(seconds("time"), seconds("time"), 1) {
+			vector = append(vector, &model.Sample{Metric: s.Metric, Value: s.Values[0].Value})
+		}
+		result = vector
+	}
+	data, _ := json.Marshal(result)
+	_, _ = w.Write([]byte(`{"status":"success","data":{"resultType":"` + result.Type().String() + `","result":` + string(data) + `}}`))
+}
+
+func scraped(from, to model.Time) model.Matrix {
+	tokens := &model.SampleStream{Metric: model.Metric{"__name__": "vllm:generation_tokens_total", "instance": "a"}}
+	for age := time.Duration(0); age <= 3*time.Hour; age += 15 * time.Second {
+		at := model.TimeFromUnixNano(start.Add(age).UnixNano())
+		if from <= at && at <= to && (age <= time.Hour || age >= 70*time.Minute) {
+			tokens.Values = append(tokens.Values, model.SamplePair{Timestamp: at, Value: model.SampleValue(2 * age.Seconds())})
+		}
+	}
+	return model.Matrix{tokens}
+}
+
+func (f fake) steps(from, to, step model.Time) model.Matrix {
+	series := model.Matrix{}
+	for range f.series {
+		s := &model.SampleStream{Metric: model.Metric{}}
+		for at := from; at <= to; at += step {
+			s.Values = append(s.Values, model.SamplePair{Timestamp: at, Value: model.SampleValue(at.Time().Sub(start).Seconds())})
+		}
+		series = append(series, s)
+	}
+	return series
+}
+
+func connect(t *testing.T, cfg Config) *Client {
+	t.Helper()
+	c, err := New(cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(c.Close)
+	return c
+}
+
+func (f fake) client(t *testing.T, token config.Secret) *Client {
+	t.Helper()
+	s := httptest.NewServer(f)
+	t.Cleanup(s.Close)
+	return connect(t, Config{
+		URL: s.URL, HTTP: config.HTTPClientConfig{BearerToken: token},
+		Queries: []Query{{"age", "age"}}, Step: 7 * time.Second,
+	})
+}
+
+func collect(t *testing.T, c *Client, from, to time.Time) (samples []source.Sample, err error) {
+	t.Helper()
+	err = c.Samples(t.Context(), from, to, func(s source.Sample) error {
+		samples = append(samples, s)
+		return nil
+	})
+	return samples, err
+}
+
+func TestPagesJoinAndGapsStayGaps(t *testing.T) {
+	samples, err := collect(t, fake{longest: 12 * time.Minute, series: 1}.client(t, "hunter2"), start, start.Add(3*time.Hour))
+	if want := 4*180 - 39; err != nil || len(samples) != want {
+		t.Fatalf("%d samples (%v), want %d", len(samples), err, want)
+	}
+	for i, s := range samples {
+		age := s.Time.Sub(start)
+		if fresh := i == 0 || age == 70*time.Minute; fresh != math.IsNaN(s.GenerationTokens) || !fresh && s.GenerationTokens != 30 {
+			t.Fatalf("at %v: %v tokens over %v", age, s.GenerationTokens, s.Span)
+		}
+		if behind := age.Seconds() - s.Signals[0]; !(0 <= behind && behind < 7) {
+			t.Fatalf("at %v: the query's value is that of %v s earlier", age, behind)
+		}
+	}
+}
+
+func TestFailuresNameTheCause(t *testing.T) {
+	for cause, c := range map[string]*Client{
+		"401":                                  fake{time.Hour, 1}.client(t, "hunter2-expired"),
+		"too many samples":                     fake{0, 1}.client(t, "hunter2"),
+		`query "age": it gives several series`: fake{time.Hour, 2}.client(t, "hunter2"),
+	} {
+		if _, err := collect(t, c, start, start.Add(time.Hour)); err == nil || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("error %v, want %q", err, cause)
+		}
+	}
+	if _, err := collect(t, fake{time.Hour, 1}.client(t, "hunter2"), start.Add(-time.Hour), start.Add(-time.Second)); !errors.Is(err, ErrNoSeries) {
+		t.Errorf("before the first scrape: %v", err)
+	}
+}
+
+func TestEvaluate(t *testing.T) {
+	for series, want := range []string{"NaN", "90", "NaN"} {
+		values, err := fake{series: series}.client(t, "hunter2").Evaluate(t.Context(), start.Add(90*time.Second))
+		if got := strconv.FormatFloat(values[0], 'g', -1, 64); got != want || errors.Is(err, errSeveralSeries) != (series == 2) {
+			t.Errorf("%d series: %s (%v), want %s", series, got, err, want)
+		}
+	}
+}
+
+func TestWrongConfigIsRefused(t *testing.T) {
+	for _, cfg := range []Config{
+		{URL: "prometheus.test:9090"},
+		{URL: "http://u:hunter2@prometheus.test:x"},
+		{URL: "http://prometheus.test", Selector: `job=vllm`},
+		{URL: "http://prometheus.test", Selector: `job="a"} or {job="b"`},
+	} {
+		if _, err := New(cfg); err == nil || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%+v: error %v", cfg, err)
+		}
+	}
+}
