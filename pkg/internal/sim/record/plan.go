@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 	"time"
+	"unicode/utf8"
 
 	"github.com/failcast/failcast/pkg/internal/sim/workload"
 	"github.com/failcast/failcast/pkg/internal/source/table"
@@ -125,6 +126,8 @@ type planPhases map[float64]*workload.Phase
 
 func (p planPhases) add(row planRow) error {
 	switch {
+	case !utf8.ValidString(row.Prompt) || !utf8.ValidString(row.Label):
+		return errEncoding
 	case row.At == nil:
 		return errors.New("waiting_time is missing")
 	case min(*row.At, row.Timeout) < 0 || max(*row.At, row.Timeout) > workload.MaxSpan.Seconds():

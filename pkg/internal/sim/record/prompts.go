@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/failcast/failcast/pkg/internal/sim/workload"
 	"github.com/failcast/failcast/pkg/internal/source/table"
@@ -61,6 +62,9 @@ func readPromptLines(text *table.Text, add func(string, int)) error {
 		if err != nil {
 			return err
 		}
+		if !utf8.Valid(line) {
+			return &table.Error{Path: text.Name(), Line: text.Line(), Err: errEncoding}
+		}
 		add(string(line), 0)
 	}
 }
@@ -75,6 +79,9 @@ func readPromptTable(text *table.Text, add func(string, int)) error {
 		return fmt.Errorf("%s: no column prompt or tokens; a file with one prompt to a line must end in .txt", text.Name())
 	}
 	return eachRow(rows, func() error {
+		if !utf8.ValidString(rows.Text(prompt)) {
+			return rows.Errorf("%w", errEncoding)
+		}
 		n, err := tokens(rows, length)
 		add(rows.Text(prompt), int(orZero(n)))
 		return err

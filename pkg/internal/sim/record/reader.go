@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"unicode/utf8"
 
 	"github.com/failcast/failcast/pkg/internal/source/table"
 )
@@ -14,6 +15,10 @@ import (
 // maxTokens is beyond any model's context. A length above it is a mistake, and
 // would take gigabytes to send.
 const maxTokens = 20_000_000
+
+// errEncoding refuses a legacy code page, which the file does not name. A guess
+// would send other prompts than the user's.
+var errEncoding = errors.New("the text is not UTF-8; save the file as UTF-8")
 
 // opensWith reports whether the text's first visible character is among chars.
 func opensWith(text *table.Text, chars string) bool {
@@ -47,8 +52,7 @@ func eachObject[T any](text *table.Text, read func(T) error) error {
 		}
 	}
 	for n := 1; objects.More(); n++ {
-		var object T
-		err := objects.Decode(&object)
+		object, err := nextObject[T](objects)
 		if err == nil {
 			err = read(object)
 		}
@@ -62,6 +66,19 @@ func eachObject[T any](text *table.Text, read func(T) error) error {
 		return fmt.Errorf("%s: the JSON is cut short or malformed after its last record", text.Name())
 	}
 	return nil
+}
+
+// nextObject refuses bytes that are not UTF-8, which encoding/json would replace.
+func nextObject[T any](objects *json.Decoder) (object T, err error) {
+	var raw json.RawMessage
+	if err := objects.Decode(&raw); err != nil {
+		return object, err
+	}
+	if !utf8.Valid(raw) {
+		return object, errEncoding
+	}
+	err = json.Unmarshal(raw, &object)
+	return object, err
 }
 
 // tokens returns the length in a cell, or NaN if it is missing.

@@ -202,6 +202,8 @@ func TestBadFilesNameTheCause(t *testing.T) {
 		{trace, "timestamp,prompt_tokens\n1,-5\n", "-5 is not a number of tokens"},
 		{trace, "a,b\n1,2\n", "a column timestamp"},
 		{prompts, "just\nsome\nlines\n", "must end in .txt"},
+		{prompts, "prompt\ncaf\xe9\n", "f:2: the text is not UTF-8"},
+		{prompts, "{\"prompt\":\"caf\xe9\"}", "record 1: the text is not UTF-8"},
 		{prompts, `{"body":"x"}`, "no prompts"},
 		{prompts, `[{"prompt":"x"}`, "cut short"},
 		{prompts, `{"prompt":"x"}{"prompt":`, "record 2"},
