@@ -15,6 +15,7 @@ import (
 
 type backtestCmd struct {
 	recordingFlags
+	seriesFlags
 
 	Model       []backtest.Model `placeholder:"A,B" help:"Models to score: default, thesis, last, and the comparison models arma, var and univariate (default: default,thesis,last)."`
 	Window      trainingWindow   `placeholder:"expanding|fixed|DURATION" help:"What each refit learns from: all the past (the default), only what precedes --test-from, or a rolling window."`
@@ -26,6 +27,9 @@ type backtestCmd struct {
 }
 
 func (cmd *backtestCmd) Run(ctx context.Context, c *console) error {
+	if cmd.Series != "" {
+		return cmd.runSeries(ctx, c)
+	}
 	runs, err := cmd.runs()
 	if err != nil {
 		return usageError{err}

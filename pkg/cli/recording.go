@@ -23,16 +23,26 @@ type recordingFlags struct {
 func (f *recordingFlags) resolve() (recording.Files, forecast.Options, error) {
 	files := recording.Files{Requests: f.Requests, Metrics: f.Metrics}
 	opts := forecast.Options{Interval: f.Interval, Deadlines: f.Timeout, HasLog: true}
-	if f.TimeZone != "" {
-		var err error
-		if files.Log.Zone, err = time.LoadLocation(f.TimeZone); err != nil {
-			return files, opts, usageError{fmt.Errorf("--time-zone: %w", err)}
-		}
+	var err error
+	if files.Log.Zone, err = f.zone(); err != nil {
+		return files, opts, err
 	}
 	if err := opts.Validate(); err != nil {
 		return files, opts, usageError{err}
 	}
 	return files, opts, nil
+}
+
+// zone returns --time-zone, or nil if it was not given.
+func (f *recordingFlags) zone() (*time.Location, error) {
+	if f.TimeZone == "" {
+		return nil, nil
+	}
+	zone, err := time.LoadLocation(f.TimeZone)
+	if err != nil {
+		return nil, usageError{fmt.Errorf("--time-zone: %w", err)}
+	}
+	return zone, nil
 }
 
 func (f *recordingFlags) given() bool { return len(f.Requests) > 0 || f.Metrics != "" }

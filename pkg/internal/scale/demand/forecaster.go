@@ -36,6 +36,19 @@ type Options struct {
 	Horizon int
 }
 
+// Validate reports what is wrong with the options.
+func (o Options) Validate() error {
+	switch {
+	case o.Step <= 0:
+		return fmt.Errorf("the step must be positive, not %v", o.Step)
+	case o.Horizon < 1 || o.Horizon > MaxHorizon:
+		return fmt.Errorf("the horizon must be from 1 to %d steps, not %d", MaxHorizon, o.Horizon)
+	case o.Model.members() == nil:
+		return fmt.Errorf("unknown demand model %q; choose from %s", o.Model, modelNames())
+	}
+	return nil
+}
+
 // Forecaster forecasts a series and keeps score of itself. Its methods must
 // not be called concurrently.
 type Forecaster struct {
@@ -54,16 +67,10 @@ type Forecaster struct {
 
 // New returns a Forecaster with no history.
 func New(opts Options) (*Forecaster, error) {
-	if opts.Step <= 0 {
-		return nil, fmt.Errorf("the step must be positive, not %v", opts.Step)
-	}
-	if opts.Horizon < 1 || opts.Horizon > MaxHorizon {
-		return nil, fmt.Errorf("the horizon must be from 1 to %d steps, not %d", MaxHorizon, opts.Horizon)
-	}
-	members, err := opts.Model.members()
-	if err != nil {
+	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
+	members := opts.Model.members()
 	for i := range members {
 		members[i].record = newRecord(opts.Horizon)
 	}

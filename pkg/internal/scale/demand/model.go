@@ -2,7 +2,6 @@ package demand
 
 import (
 	"context"
-	"fmt"
 	"strings"
 )
 
@@ -49,29 +48,33 @@ func (m Model) refitSteps() int {
 	return 360
 }
 
-// members returns the parts of the model, unfitted.
-func (m Model) members() ([]member, error) {
+// members returns the parts of the model, unfitted, or nil if it is unknown.
+func (m Model) members() []member {
 	switch m {
 	case Default:
 		return []member{
 			{predictor: last{}, prior: 1},
 			{fit: regressionRecipe{halfLife: 300}.fit, prior: 0.95},
 			{fit: regressionRecipe{halfLife: 700, cycles: true}.fit, prior: 0.95},
-		}, nil
+		}
 	case Last:
-		return []member{{predictor: last{}, prior: 1}}, nil
+		return []member{{predictor: last{}, prior: 1}}
 	case Seasonal:
-		return []member{{predictor: seasonal{}, prior: 1}}, nil
+		return []member{{predictor: seasonal{}, prior: 1}}
 	case Telescope:
-		return []member{{fit: fitTelescope, prior: 1}}, nil
+		return []member{{fit: fitTelescope, prior: 1}}
 	case MeanNet:
-		return []member{{fit: fitMeanNet, prior: 1}}, nil
+		return []member{{fit: fitMeanNet, prior: 1}}
 	case QueueABC:
-		return []member{{fit: fitQueueABC, prior: 1}}, nil
+		return []member{{fit: fitQueueABC, prior: 1}}
 	}
+	return nil
+}
+
+func modelNames() string {
 	var names []string
-	for _, known := range Models() {
-		names = append(names, string(known))
+	for _, m := range Models() {
+		names = append(names, string(m))
 	}
-	return nil, fmt.Errorf("unknown demand model %q; choose from %s", m, strings.Join(names, ", "))
+	return strings.Join(names, ", ")
 }

@@ -38,9 +38,9 @@ type simulator struct {
 
 func newSimulator(p Params, intervals int, seed uint64) simulator {
 	s := simulator{params: p, arrivals: make([]float64, intervals), seed: seed}
-	timeOfDay, before := distuv.Beta{Alpha: p.Alpha, Beta: p.Beta}, 0.0
+	shape, before := distuv.Beta{Alpha: p.Alpha, Beta: p.Beta}, 0.0
 	for t := range s.arrivals {
-		by := timeOfDay.CDF(float64(t+1) / float64(intervals))
+		by := shape.CDF(float64(t+1) / float64(intervals))
 		s.arrivals[t], before = p.Rate*(by-before), by
 	}
 	return s

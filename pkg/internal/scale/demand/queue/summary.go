@@ -18,12 +18,13 @@ const profileReach = 5
 
 // summarize returns the statistics by which two runs of whole days are
 // compared: the published ones, on scales on which they are closer to linear in
-// the parameters. The levels are multiplied by stretch.
+// the parameters, and the time of day of the changes, which one long request
+// cannot distort. The levels are multiplied by stretch.
 func summarize(y []float64, intervals int, stretch float64) []float64 {
 	profile := Profile(y, intervals)
 	var dailyMeans []float64
 	var change, relativeChange float64
-	counts := make([]float64, len(levels)+1)
+	counts, activity := make([]float64, len(levels)+1), make([]float64, intervals)
 	for day := range slices.Chunk(y, intervals) {
 		dailyMeans = append(dailyMeans, stat.Mean(day, nil))
 		for t, v := range day {
@@ -32,11 +33,10 @@ func summarize(y []float64, intervals int, stretch float64) []float64 {
 				level++
 			}
 			counts[level]++
-			if t > 0 {
-				step := math.Abs(v - day[t-1])
-				change += step
-				relativeChange += step / (profile[t] + tiny)
-			}
+			step := math.Abs(v - day[max(t-1, 0)])
+			change += step
+			relativeChange += step / (profile[t] + tiny)
+			activity[t] += math.Sqrt(step)
 		}
 	}
 	n := float64(len(y))
@@ -45,9 +45,15 @@ func summarize(y []float64, intervals int, stretch float64) []float64 {
 	for _, below := range floats.CumSum(counts, counts)[:len(levels)] {
 		summary = append(summary, math.Asin(math.Sqrt(below/n)))
 	}
-	floats.AddConst(tiny, profile)
-	centre, width := stat.PopMeanStdDev(floats.Span(make([]float64, intervals), 0, 1), profile)
-	return append(summary, centre, logOf(width))
+	return slices.Concat(summary, timeOfDay(profile), timeOfDay(activity))
+}
+
+// timeOfDay returns the centre of the weights in the day, and the logarithm of
+// their spread around it. It changes them slightly.
+func timeOfDay(weights []float64) []float64 {
+	floats.AddConst(tiny, weights)
+	centre, spread := stat.PopMeanStdDev(floats.Span(make([]float64, len(weights)), 0, 1), weights)
+	return []float64{centre, logOf(spread)}
 }
 
 const tiny = 1e-9
