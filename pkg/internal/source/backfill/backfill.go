@@ -30,9 +30,13 @@ const (
 	// pagePoints is the number of values that a page should hold. It bounds
 	// memory, whatever the number of replicas and the length of the past.
 	pagePoints = 100_000
+	// maxAnswerBytes stops a page that holds far more than the one before it
+	// suggested. It is then asked for in parts.
+	maxAnswerBytes = 16 << 20
 	// firstPage is the length of a page while the density of values is unknown.
 	firstPage = 5 * time.Minute
 	minPage   = time.Second
+	maxPage   = 24 * time.Hour
 
 	defaultStep    = 5 * time.Second
 	requestTimeout = time.Minute
@@ -86,8 +90,9 @@ func New(cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("HTTP client for Prometheus: %w", err)
 	}
-	httpClient.Timeout = requestTimeout
-	client, err := api.NewClient(api.Config{Address: cfg.URL, Client: httpClient})
+	limited := *httpClient
+	limited.Timeout, limited.Transport = requestTimeout, limitAnswers{httpClient.Transport}
+	client, err := api.NewClient(api.Config{Address: cfg.URL, Client: &limited})
 	if err != nil {
 		return nil, httpclient.WithoutURL(err)
 	}
@@ -117,7 +122,8 @@ func (c *Client) Close() { c.http.CloseIdleConnections() }
 
 // Samples calls emit, in order of time, with the pool's Samples after from and
 // up to to, and stops at emit's first error. What it emitted before an error
-// is sound.
+// is sound. A query that fails costs only its own values, and its error comes
+// at the end.
 //
 // It reads the values as they were scraped, a page of time after another. A
 // range query would repeat each value for up to five minutes, and so turn an
@@ -125,9 +131,9 @@ func (c *Client) Close() { c.http.CloseIdleConnections() }
 func (c *Client) Samples(ctx context.Context, from, to time.Time, emit func(source.Sample) error) error {
 	from, to = from.Truncate(time.Millisecond), to.Truncate(time.Millisecond)
 	assembler := newAssembler(c.cfg.Signals)
-	found := false
+	found, failed := false, make([]error, len(c.cfg.Queries))
 	for length := firstPage; from.Before(to); {
-		length = min(length, maxSteps*c.cfg.Step, to.Sub(from))
+		length = min(length, maxPage, to.Sub(from))
 		end := from.Add(length)
 		series, err := c.page(ctx, from, end)
 		if isTooLarge(err) && length > minPage {
@@ -139,9 +145,7 @@ func (c *Client) Samples(ctx context.Context, from, to time.Time, emit func(sour
 		}
 		points := flatten(series, from)
 		samples := assembler.add(points, end.Equal(to))
-		if err := c.appendQueries(ctx, samples); err != nil {
-			return err
-		}
+		c.appendQueries(ctx, samples, failed)
 		for _, s := range samples {
 			if err := emit(s); err != nil {
 				return err
@@ -153,7 +157,7 @@ func (c *Client) Samples(ctx context.Context, from, to time.Time, emit func(sour
 	if !found {
 		return fmt.Errorf("%w match the selector %q", ErrNoSeries, c.cfg.Selector)
 	}
-	return nil
+	return errors.Join(failed...)
 }
 
 // nextLength aims the next page at pagePoints, and at most doubles it.
@@ -178,5 +182,16 @@ func (c *Client) page(ctx context.Context, from, to time.Time) (model.Matrix, er
 // isTooLarge reports whether a shorter page may succeed where one failed.
 func isTooLarge(err error) bool {
 	apiErr, ok := errors.AsType[*v1.Error](err)
-	return ok && (apiErr.Type == v1.ErrExec || apiErr.Type == v1.ErrTimeout)
+	return ok && (apiErr.Type == v1.ErrExec || apiErr.Type == v1.ErrTimeout) || errors.As(err, new(*http.MaxBytesError))
+}
+
+// limitAnswers fails the reading of an answer at maxAnswerBytes.
+type limitAnswers struct{ next http.RoundTripper }
+
+func (l limitAnswers) RoundTrip(req *http.Request) (*http.Response, error) {
+	resp, err := l.next.RoundTrip(req)
+	if err == nil {
+		resp.Body = http.MaxBytesReader(nil, resp.Body, maxAnswerBytes)
+	}
+	return resp, err
 }

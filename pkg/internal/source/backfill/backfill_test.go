@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -52,6 +53,9 @@ func (f fake) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 		result = scraped(seconds("time").Add(-length), seconds("time"))
+	case r.FormValue("step") != "" && (seconds("end")-seconds("start"))/seconds("step") > 11_000:
+		http.Error(w, "exceeded maximum resolution of 11,000 points", http.StatusBadRequest)
+		return
 	case r.FormValue("step") != "":
 		result = f.steps(seconds("start"), seconds("end"), seconds("step"))
 	default:
@@ -130,6 +134,35 @@ func TestPagesJoinAndGapsStayGaps(t *testing.T) {
 		if behind := age.Seconds() - s.Signals[0]; !(0 <= behind && behind < 7) {
 			t.Fatalf("at %v: the query's value is that of %v s earlier", age, behind)
 		}
+	}
+}
+
+func TestQueriesArePagedPastTheLimitOnPoints(t *testing.T) {
+	c := fake{longest: time.Hour, series: 1}.client(t, "hunter2")
+	c.cfg.Step = 20 * time.Millisecond
+	samples, err := collect(t, c, start, start.Add(5*time.Minute))
+	if err != nil || len(samples) != 20 || samples[0].Signals[0] != 15 || samples[19].Signals[0] != 300 {
+		t.Errorf("%+v (%v)", samples, err)
+	}
+}
+
+func TestOversizedAnswerIsAskedForInParts(t *testing.T) {
+	var once sync.Once
+	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		once.Do(func() { _, _ = w.Write(make([]byte, maxAnswerBytes+1)) })
+		fake{longest: time.Hour}.ServeHTTP(w, r)
+	}))
+	defer s.Close()
+	c := connect(t, Config{URL: s.URL, HTTP: config.HTTPClientConfig{BearerToken: "hunter2"}})
+	if samples, err := collect(t, c, start, start.Add(5*time.Minute)); err != nil || len(samples) != 20 {
+		t.Errorf("%d samples (%v), want 20", len(samples), err)
+	}
+}
+
+func TestFailedQueryCostsOnlyItsOwnValues(t *testing.T) {
+	samples, err := collect(t, fake{longest: time.Hour, series: 2}.client(t, "hunter2"), start, start.Add(time.Hour))
+	if !errors.Is(err, errSeveralSeries) || len(samples) != 240 || !math.IsNaN(samples[0].Signals[0]) {
+		t.Errorf("%d samples (%v), want 240 without the signal", len(samples), err)
 	}
 }
 

@@ -1,6 +1,7 @@
 package backfill
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -58,23 +59,27 @@ func (c *Client) instant(ctx context.Context, expr string, t time.Time) (float64
 
 // appendQueries adds the queries' values to the signals of samples, which are
 // in order of time. Each gets those of the last step that is not after it.
-func (c *Client) appendQueries(ctx context.Context, samples []source.Sample) error {
+// The first error of query q goes into failed[q].
+func (c *Client) appendQueries(ctx context.Context, samples []source.Sample, failed []error) {
 	step := c.cfg.Step
 	for len(samples) > 0 {
 		start := samples[0].Time
 		n := sort.Search(len(samples), func(i int) bool { return samples[i].Time.Sub(start) > maxSteps*step })
-		for _, q := range c.cfg.Queries {
-			values, err := c.steps(ctx, q.Expr, v1.Range{Start: start, End: samples[n-1].Time, Step: step})
+		for q, query := range c.cfg.Queries {
+			values, err := c.steps(ctx, query.Expr, v1.Range{Start: start, End: samples[n-1].Time, Step: step})
 			if err != nil {
-				return q.failed(err)
+				failed[q] = cmp.Or(failed[q], query.failed(err))
 			}
 			for i := range samples[:n] {
-				samples[i].Signals = append(samples[i].Signals, values[samples[i].Time.Sub(start)/step])
+				value := math.NaN()
+				if err == nil {
+					value = values[samples[i].Time.Sub(start)/step]
+				}
+				samples[i].Signals = append(samples[i].Signals, value)
 			}
 		}
 		samples = samples[n:]
 	}
-	return nil
 }
 
 // steps returns an expression's value at each step of r. Its series may follow

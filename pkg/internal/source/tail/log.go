@@ -2,6 +2,7 @@ package tail
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"io"
 
@@ -76,7 +77,7 @@ func (l *log) readChunk(t text, buf *buffer, budget *int64, out sink) error {
 	var last []byte
 	for piece := range bytes.Lines(data) {
 		complete := piece[len(piece)-1] == '\n'
-		if !complete && !final && len(piece) < maxPiece {
+		if !complete && !final && len(piece) < maxPiece && !l.isWholeObject(piece) {
 			break
 		}
 		if *budget <= 0 {
@@ -90,6 +91,12 @@ func (l *log) readChunk(t text, buf *buffer, budget *int64, out sink) error {
 		l.markLast(last)
 	}
 	return err
+}
+
+// isWholeObject reports whether a line is certain to lack nothing but its line
+// break, which the last line of a saved file may never get.
+func (l *log) isWholeObject(line []byte) bool {
+	return line[0] == '{' && line[len(line)-1] == '}' && !l.Skipping && !l.parser.Pending() && json.Valid(line)
 }
 
 // next returns up to n bytes after Offset. It reads the last line along with
@@ -132,6 +139,7 @@ func (l *log) take(piece []byte, complete bool, out sink) {
 		out.emit(request)
 	}
 	l.advance(piece, ok)
+	l.Skipping = !complete
 	if l.Unfinished += int64(len(piece)); !l.parser.Pending() {
 		l.Unfinished = 0
 	}

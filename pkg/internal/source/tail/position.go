@@ -40,7 +40,7 @@ type Position struct {
 	// Unfinished counts the bytes before Offset that begin a record whose other
 	// lines are still to come.
 	Unfinished int64 `json:"unfinished,omitempty"`
-	// Skipping says that Offset is within a line that is too long.
+	// Skipping says that Offset is within a line whose rest is of no use.
 	Skipping bool `json:"skipping,omitempty"`
 	// Gone is when no file was found to hold the log any more.
 	Gone time.Time `json:"gone,omitzero"`

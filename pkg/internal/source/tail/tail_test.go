@@ -292,6 +292,16 @@ func TestRecordsCutByARestart(t *testing.T) {
 	}
 }
 
+func TestLastLineWithoutALineBreak(t *testing.T) {
+	r := newRig(t, "a.log", "b.csv")
+	r.append("a.log", strings.TrimSpace(jsonLine(1)))
+	r.append("b.csv", csvHeader+strings.TrimSpace(csvLine(2))) // More of the last cell may come.
+	r.expect(1)
+	r.append("a.log", "\n{oops\n")
+	r.append("b.csv", "\n")
+	r.expect(2, 2)
+}
+
 func TestBadAndLongLinesAreReportedOnce(t *testing.T) {
 	r := newRig(t, "a.log")
 	r.append("a.log", jsonLine(1)+"{oops\n"+strings.Repeat("x", requestlog.MaxLineBytes+100))
