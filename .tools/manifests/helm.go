@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 
-	"helm.sh/helm/v4/pkg/chart/common"
-	"helm.sh/helm/v4/pkg/chart/common/util"
-	"helm.sh/helm/v4/pkg/chart/v2/loader"
-	"helm.sh/helm/v4/pkg/engine"
+	// Version 4 links in every Kubernetes client, which doubles the time to compile.
+	"helm.sh/helm/v3/pkg/chart/loader"
+	"helm.sh/helm/v3/pkg/chartutil"
+	"helm.sh/helm/v3/pkg/engine"
 )
 
 // render checks the values against the chart's schema and writes the manifests
@@ -21,12 +21,12 @@ func render(w io.Writer, chartDir, valuesFile string) error {
 	if err != nil {
 		return err
 	}
-	values, err := common.ReadValuesFile(valuesFile)
+	values, err := chartutil.ReadValuesFile(valuesFile)
 	if err != nil {
 		return err
 	}
-	release := common.ReleaseOptions{Name: "test", Namespace: "llm", Revision: 1, IsInstall: true}
-	scope, err := util.ToRenderValues(chart, values, release, common.DefaultCapabilities)
+	release := chartutil.ReleaseOptions{Name: "test", Namespace: "llm", Revision: 1, IsInstall: true}
+	scope, err := chartutil.ToRenderValues(chart, values, release, chartutil.DefaultCapabilities)
 	if err != nil {
 		return err
 	}
