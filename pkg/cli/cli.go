@@ -37,6 +37,9 @@ type root struct {
 	Simulate simulateCmd `cmd:"" help:"Run a workload against simulated engines in virtual time, and write a recording."`
 	Engine   engineCmd   `cmd:"" help:"Serve a simulated vLLM engine, with the OpenAI API and metrics."`
 	Load     loadCmd     `cmd:"" help:"Send a workload to an OpenAI-compatible server, and record requests and metrics."`
+
+	Completion completionCmd `cmd:"" help:"Print a script that completes commands and flags in a shell."`
+	Complete   completeCmd   `cmd:"" hidden:""`
 }
 
 // console is what a command may write to: results on stdout, progress and
