@@ -1,0 +1,124 @@
+# Needs Prometheus 2.42 or later. docs/alerts.md is the runbook.
+groups:
+  # A mean of rates would let an idle replica count as much as a busy one, so a
+  # fleet's rate is its failures over its requests.
+  - name: failcast-fleet
+    rules:
+      - record: job:failcast_forecast_failure:ratio
+        expr: |
+          sum by (namespace, job, horizon) (failcast_forecast_failures)
+          / (sum by (namespace, job, horizon) (failcast_forecast_requests) > 0)
+      - record: job:failcast_observed_failure:ratio
+        expr: |
+          sum by (namespace, job) (failcast_observed_failures)
+          / (sum by (namespace, job) (failcast_observed_requests) > 0)
+
+  # These have no `for`: a forecast comes only minutes ahead, and each minute of
+  # waiting is one less of warning. keep_firing_for stops them from flapping.
+  # The cause is an annotation, since a label that changed would start a new alert.
+  - name: failcast-forecasts
+    rules:
+      # The highest forecast, unless not even one request is expected to fail.
+      - record: target:failcast_forecast_failure:max_ratio
+        expr: |
+          max without (horizon) (failcast_forecast_failure_ratio)
+          unless sum without (horizon) (failcast_forecast_failures) < 1
+
+      - alert: FailcastFailuresForecast
+        expr: target:failcast_forecast_failure:max_ratio >= 0.05
+        keep_firing_for: 3m
+        labels:
+          severity: warning
+        annotations: &failures
+          summary: Requests to {{ $labels.target }} are about to fail.
+          description: >-
+            {{ $of := printf "{job=%q,instance=%q,target=%q}" $labels.job $labels.instance $labels.target -}}
+            {{ range query (printf "topk(1, failcast_forecast_failure_ratio%s)" $of) -}}
+            {{ .Value | humanizePercentage }} of requests are forecast to fail in {{ .Labels.horizon }}.
+            {{- end }}
+            {{- range query (printf "topk(1, failcast_forecast_top_cause_ratio%s)" $of) }}
+            Top cause: {{ .Labels.feature }}.
+            {{- end }}
+          runbook: docs/alerts.md#failcastfailuresforecast
+
+      - alert: FailcastFailuresForecast
+        expr: target:failcast_forecast_failure:max_ratio >= 0.25
+        keep_firing_for: 3m
+        labels:
+          severity: critical
+        annotations: *failures
+
+      - alert: FailcastEngineStalled
+        expr: max without (state) (failcast_state{state="stalled"}) == 1
+        keep_firing_for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: The engine of {{ $labels.target }} has stalled.
+          description: Requests are inside the engine and no tokens come out.
+          runbook: docs/alerts.md#failcastenginestalled
+
+  # These say that the alerts above cannot be relied on.
+  - name: failcast-health
+    rules:
+      - alert: FailcastDown
+        expr: |
+          up{job=~".*failcast.*"} == 0
+          or (absent(failcast_build_info) unless on () up{job=~".*failcast.*"})
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Prometheus cannot scrape failcast.
+          description: There are no forecasts from {{ or $labels.instance "any daemon" }}.
+          runbook: docs/alerts.md#failcastdown
+
+      - alert: FailcastForecastStale
+        expr: |
+          max without (state) (failcast_state{state="stale"}) == 1
+          or time() - failcast_last_interval_end_timestamp_seconds > 3 * failcast_interval_seconds + 60
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The forecast for {{ $labels.target }} is stale.
+          description: Its sources have gone silent, or its intervals no longer close.
+          runbook: docs/alerts.md#failcastforecaststale
+
+      - alert: FailcastForecastAbsent
+        expr: |
+          sum without (state) (failcast_state{state!~"idle|stale"}) == 1
+          unless count without (horizon) (failcast_forecast_failure_ratio)
+        for: 45m
+        labels:
+          severity: warning
+        annotations:
+          summary: There is no forecast for {{ $labels.target }}.
+          description: It has had none for 45 minutes, which is longer than warming up takes.
+          runbook: docs/alerts.md#failcastforecastabsent
+
+      - alert: FailcastSourceDown
+        expr: failcast_source_up == 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Source {{ $labels.source }} of {{ $labels.target }} is failing.
+          description: The status page at {{ $labels.instance }} has the error.
+          runbook: docs/alerts.md#failcastsourcedown
+
+      # Errors below two points, or over less than an hour, are mostly noise.
+      - alert: FailcastModelWorseThanLast
+        expr: |
+          max without (horizon) (
+            (failcast_forecast_rmse_ratio{forecaster="model"} > 0.02)
+            > ignoring (forecaster) 1.2 * failcast_forecast_rmse_ratio{forecaster="last"}
+            and failcast_scored_forecasts >= 60
+          )
+        for: 30m
+        labels:
+          severity: info
+        annotations:
+          summary: The model for {{ $labels.target }} does worse than repeating the last rate.
+          description: Its RMSE is {{ $value | humanizePercentage }}, over a fifth more than that of model last.
+          runbook: docs/alerts.md#failcastmodelworsethanlast

@@ -1,0 +1,180 @@
+# promtool test rules rules_test.yml
+rule_files: [rules.yml]
+evaluation_interval: 1m
+group_eval_order: [failcast-fleet, failcast-forecasts, failcast-health]
+
+tests:
+  - name: a fleet's rate is weighted by requests, and absent without any
+    interval: 1m
+    input_series:
+      - {series: 'failcast_forecast_failures{job="f",instance="busy",horizon="1m"}', values: 0 0}
+      - {series: 'failcast_forecast_requests{job="f",instance="busy",horizon="1m"}', values: 90 0}
+      - {series: 'failcast_forecast_failures{job="f",instance="quiet",horizon="1m"}', values: 10 0}
+      - {series: 'failcast_forecast_requests{job="f",instance="quiet",horizon="1m"}', values: 10 0}
+      - {series: 'failcast_observed_failures{job="f",instance="busy"}', values: 1 0}
+      - {series: 'failcast_observed_requests{job="f",instance="busy"}', values: 96 0}
+      - {series: 'failcast_observed_failures{job="f",instance="quiet"}', values: 4 0}
+      - {series: 'failcast_observed_requests{job="f",instance="quiet"}', values: 4 0}
+    promql_expr_test:
+      - expr: job:failcast_forecast_failure:ratio
+        eval_time: 0m
+        exp_samples: [{labels: 'job:failcast_forecast_failure:ratio{job="f",horizon="1m"}', value: 0.1}]
+      - expr: job:failcast_observed_failure:ratio
+        eval_time: 0m
+        exp_samples: [{labels: 'job:failcast_observed_failure:ratio{job="f"}', value: 0.05}]
+      - {expr: 'job:failcast_forecast_failure:ratio or job:failcast_observed_failure:ratio', eval_time: 1m}
+
+  - name: a far forecast alerts at once, names its own cause, and outlasts a dip
+    interval: 1m
+    input_series:
+      - {series: 'failcast_forecast_failure_ratio{job="f",instance="a",target="chat",horizon="1m"}', values: 0 0 0 0x9}
+      - {series: 'failcast_forecast_failure_ratio{job="f",instance="a",target="chat",horizon="3m"}', values: 0.04 0.1 0.5 0.01x9}
+      - {series: 'failcast_forecast_failures{job="f",instance="a",target="chat",horizon="3m"}', values: 4 10 50 1x9}
+      - {series: 'failcast_forecast_top_cause_ratio{job="f",instance="a",target="chat",horizon="1m",feature="request_length"}', values: 0.001x12}
+      - {series: 'failcast_forecast_top_cause_ratio{job="f",instance="a",target="chat",horizon="3m",feature="queue"}', values: 0.08x12}
+      - {series: 'failcast_forecast_top_cause_ratio{job="f",instance="a",target="other",horizon="3m",feature="preemptions"}', values: 0.9x12}
+    alert_rule_test:
+      - {alertname: FailcastFailuresForecast, eval_time: 0m}
+      - alertname: FailcastFailuresForecast
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: &warning {severity: warning, job: f, instance: a, target: chat}
+            exp_annotations:
+              summary: Requests to chat are about to fail.
+              description: "10% of requests are forecast to fail in 3m. Top cause: queue."
+              runbook: docs/alerts.md#failcastfailuresforecast
+      - alertname: FailcastFailuresForecast
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: *warning
+            exp_annotations: &half
+              summary: Requests to chat are about to fail.
+              description: "50% of requests are forecast to fail in 3m. Top cause: queue."
+              runbook: docs/alerts.md#failcastfailuresforecast
+          - exp_labels: &critical {severity: critical, job: f, instance: a, target: chat}
+            exp_annotations: *half
+      - {alertname: FailcastFailuresForecast, eval_time: 7m}
+
+  - name: a high rate of almost no requests does not alert
+    interval: 1m
+    input_series:
+      - {series: 'failcast_forecast_failure_ratio{target="chat",horizon="1m"}', values: "0.3"}
+      - {series: 'failcast_forecast_failures{target="chat",horizon="1m"}', values: "0.3"}
+    alert_rule_test:
+      - {alertname: FailcastFailuresForecast, eval_time: 0m}
+
+  - name: a stall alerts at once
+    interval: 1m
+    input_series:
+      - {series: 'failcast_state{job="f",instance="a",target="chat",state="stalled"}', values: 0 1}
+    alert_rule_test:
+      - {alertname: FailcastEngineStalled, eval_time: 0m}
+      - alertname: FailcastEngineStalled
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: *critical
+            exp_annotations:
+              summary: The engine of chat has stalled.
+              description: Requests are inside the engine and no tokens come out.
+              runbook: docs/alerts.md#failcastenginestalled
+
+  - name: a daemon that is down alerts once, and so does having none
+    interval: 1m
+    input_series:
+      - {series: 'up{job="failcast",instance="a"}', values: 1x9 0x9 stale}
+      - {series: 'failcast_build_info{job="failcast",instance="a"}', values: 1x9 stale}
+    alert_rule_test:
+      - {alertname: FailcastDown, eval_time: 14m}
+      - alertname: FailcastDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: failcast, instance: a}
+            exp_annotations:
+              summary: Prometheus cannot scrape failcast.
+              description: There are no forecasts from a.
+              runbook: docs/alerts.md#failcastdown
+      - alertname: FailcastDown
+        eval_time: 25m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations:
+              summary: Prometheus cannot scrape failcast.
+              description: There are no forecasts from any daemon.
+              runbook: docs/alerts.md#failcastdown
+
+  - name: silent sources and a stopped clock are both stale
+    interval: 1m
+    input_series:
+      - {series: 'failcast_state{job="f",instance="a",target="chat",state="stale"}', values: 1x5 0x30}
+      - {series: 'failcast_last_interval_end_timestamp_seconds{job="f",instance="a",target="chat"}', values: 0+60x10 600x20}
+      - {series: 'failcast_interval_seconds{job="f",instance="a",target="chat"}', values: 60x30}
+    alert_rule_test:
+      - alertname: FailcastForecastStale
+        eval_time: 5m
+        exp_alerts: &stale
+          - exp_labels: *warning
+            exp_annotations:
+              summary: The forecast for chat is stale.
+              description: Its sources have gone silent, or its intervals no longer close.
+              runbook: docs/alerts.md#failcastforecaststale
+      - {alertname: FailcastForecastStale, eval_time: 19m}
+      - {alertname: FailcastForecastStale, eval_time: 20m, exp_alerts: *stale}
+
+  - name: endless warming up alerts, and an idle or ready target does not
+    interval: 1m
+    input_series:
+      - {series: 'failcast_state{job="f",instance="a",target="chat",state="warming_up"}', values: 1x50}
+      - {series: 'failcast_state{target="idle",state="idle"}', values: 1x50}
+      - {series: 'failcast_state{target="idle",state="ready"}', values: 0x50}
+      - {series: 'failcast_state{target="ready",state="ready"}', values: 1x50}
+      - {series: 'failcast_forecast_failure_ratio{target="ready",horizon="1m"}', values: 0x50}
+    alert_rule_test:
+      - {alertname: FailcastForecastAbsent, eval_time: 44m}
+      - alertname: FailcastForecastAbsent
+        eval_time: 45m
+        exp_alerts:
+          - exp_labels: *warning
+            exp_annotations:
+              summary: There is no forecast for chat.
+              description: It has had none for 45 minutes, which is longer than warming up takes.
+              runbook: docs/alerts.md#failcastforecastabsent
+
+  - name: a source that stays down alerts
+    interval: 1m
+    input_series:
+      - {series: 'failcast_source_up{instance="a",target="chat",source="request_log"}', values: 0x10}
+      - {series: 'failcast_source_up{instance="a",target="chat",source="engine"}', values: 0x4 1 0x4}
+    alert_rule_test:
+      - alertname: FailcastSourceDown
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a, target: chat, source: request_log}
+            exp_annotations:
+              summary: Source request_log of chat is failing.
+              description: The status page at a has the error.
+              runbook: docs/alerts.md#failcastsourcedown
+
+  - name: only a clear and well-founded loss to model last alerts
+    interval: 1m
+    input_series:
+      - {series: 'failcast_forecast_rmse_ratio{target="worse",horizon="1m",forecaster="model"}', values: 0.2x30}
+      - {series: 'failcast_forecast_rmse_ratio{target="worse",horizon="1m",forecaster="last"}', values: 0.1x30}
+      - {series: 'failcast_scored_forecasts{target="worse",horizon="1m"}', values: 60x30}
+      - {series: 'failcast_forecast_rmse_ratio{target="close",horizon="1m",forecaster="model"}', values: 0.11x30}
+      - {series: 'failcast_forecast_rmse_ratio{target="close",horizon="1m",forecaster="last"}', values: 0.1x30}
+      - {series: 'failcast_scored_forecasts{target="close",horizon="1m"}', values: 60x30}
+      - {series: 'failcast_forecast_rmse_ratio{target="healthy",horizon="1m",forecaster="model"}', values: 0.001x30}
+      - {series: 'failcast_forecast_rmse_ratio{target="healthy",horizon="1m",forecaster="last"}', values: 0x30}
+      - {series: 'failcast_scored_forecasts{target="healthy",horizon="1m"}', values: 60x30}
+      - {series: 'failcast_forecast_rmse_ratio{target="new",horizon="1m",forecaster="model"}', values: 0.2x30}
+      - {series: 'failcast_forecast_rmse_ratio{target="new",horizon="1m",forecaster="last"}', values: 0.1x30}
+      - {series: 'failcast_scored_forecasts{target="new",horizon="1m"}', values: 1+1x30}
+    alert_rule_test:
+      - alertname: FailcastModelWorseThanLast
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: info, target: worse}
+            exp_annotations:
+              summary: The model for worse does worse than repeating the last rate.
+              description: Its RMSE is 20%, over a fifth more than that of model last.
+              runbook: docs/alerts.md#failcastmodelworsethanlast
