@@ -28,6 +28,8 @@ type format struct {
 
 	// timeAdvice says what to add to a record that lacks its times.
 	timeAdvice string
+	// outcomeAdvice, if set, makes a flag, an error or a status necessary.
+	outcomeAdvice string
 	// blindSpot names the failures that only deadlines reveal.
 	blindSpot string
 }
@@ -85,8 +87,11 @@ func bind(f *format, names table.Names, nested bool) *binding {
 			b.slots, b.has[fld] = append(b.slots, s), true
 		}
 	}
-	if !f.enoughTimes(b.has[fieldStart], b.has[fieldEnd], b.has[fieldDuration]) {
+	switch {
+	case !f.enoughTimes(b.has[fieldStart], b.has[fieldEnd], b.has[fieldDuration]):
 		b.err = f.lacksTimes()
+	case f.outcomeAdvice != "" && !b.has[fieldOK] && !b.has[fieldError] && !b.has[fieldStatus]:
+		b.err = fmt.Errorf("%s does not say whether the request succeeded; %s", f.name, f.outcomeAdvice)
 	}
 	return b
 }

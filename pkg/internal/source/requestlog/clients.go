@@ -26,8 +26,9 @@ var native = &format{
 		fieldModel:          {"model"},
 		fieldUpstream:       {"upstream"},
 	},
-	judge:      judgeClient,
-	timeAdvice: "give two of request_start, request_end and request_duration",
+	judge:         judgeClient,
+	timeAdvice:    "give two of request_start, request_end and request_duration",
+	outcomeAdvice: "add is_ok",
 }
 
 // liteLLM is LiteLLM's standard logging payload. Its response_time is of no use,

@@ -8,8 +8,18 @@ import (
 
 // csvTable is a table whose header has been read.
 type csvTable struct {
+	header  string
 	rows    *table.Decoder
 	binding *binding
+}
+
+// Header returns the header line of the table being read, or "". Given that line,
+// a new Parser can go on with a table that has lost its top.
+func (p *Parser) Header() string {
+	if p.table == nil {
+		return ""
+	}
+	return p.table.header
 }
 
 // parseHeader reports whether line is the header of a known format, and if so
@@ -26,7 +36,7 @@ func (p *Parser) parseHeader(line []byte) (bool, error) {
 	if b.err == nil {
 		b.err = f.absentColumn(b)
 	}
-	p.table = &csvTable{rows: rows, binding: b}
+	p.table = &csvTable{header: string(line), rows: rows, binding: b}
 	return true, b.err
 }
 

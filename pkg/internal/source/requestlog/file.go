@@ -10,8 +10,8 @@ import (
 	"github.com/failcast/failcast/pkg/internal/source/table"
 )
 
-// maxTitleLines is how many unknown lines above a table's header are a title.
-const maxTitleLines = 50
+// maxHeld is how many faults are held back while no request has been read.
+const maxHeld = 1000
 
 // Summary says what a file held.
 type Summary struct {
@@ -160,7 +160,7 @@ func (r *reader) report(fault *table.Error) {
 		r.reason = fault
 	}
 	r.summary.BadLines++
-	if r.held = append(r.held, fault); r.summary.Requests > 0 || r.summary.BadLines > maxTitleLines {
+	if r.held = append(r.held, fault); r.summary.Requests > 0 || r.summary.BadLines > maxHeld {
 		r.release()
 	}
 }

@@ -117,9 +117,11 @@ func unquote(value []byte) []byte {
 	if len(value) < 2 || value[0] != '"' {
 		return value
 	}
-	var s string
-	if bytes.IndexByte(value, '\\') >= 0 && json.Unmarshal(value, &s) == nil {
-		return []byte(s)
+	if bytes.IndexByte(value, '\\') >= 0 {
+		var s string
+		if json.Unmarshal(value, &s) == nil {
+			return []byte(s)
+		}
 	}
 	return value[1 : len(value)-1]
 }

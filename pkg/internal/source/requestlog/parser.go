@@ -74,10 +74,8 @@ func (p *Parser) Parse(line []byte) (r source.Request, ok bool, err error) {
 // Prime prepares a new Parser to resume in the middle of a file, given the
 // file's first HeadBytes, or all of it if it is shorter.
 func (p *Parser) Prime(head []byte) {
+	head = head[:bytes.LastIndexByte(head, '\n')+1]
 	for line := range bytes.Lines(head) {
-		if line[len(line)-1] != '\n' {
-			break
-		}
 		// These lines were counted, or reported, when they were first read.
 		if v, _ := p.parse(line); v != nothing {
 			break
@@ -141,7 +139,7 @@ func (p *Parser) parsePayload(line []byte) (verdict, error) {
 	switch {
 	case len(text) == 0:
 		return nothing, nil
-	case text[0] == '{':
+	case text[0] == '{' && (p.table == nil || text[len(text)-1] == '}'):
 		return p.parseObject(text)
 	case p.table != nil:
 		return p.parseRow(line)
@@ -152,11 +150,11 @@ func (p *Parser) parsePayload(line []byte) (verdict, error) {
 	if ok, err := p.parseHeader(line); ok {
 		return nothing, err
 	}
-	if i := bytes.Index(text, []byte(` {"`)); i >= 0 && text[len(text)-1] == '}' && !diagnostic.Match(text) {
-		return p.parseObject(text[i+1:]) // behind the prefix of syslog or the like
-	}
-	if diagnostic.Match(text) {
+	if diagnostic.Match(text[:min(len(text), 256)]) {
 		return nothing, nil
+	}
+	if i := bytes.Index(text, []byte(` {"`)); i >= 0 && text[len(text)-1] == '}' {
+		return p.parseObject(text[i+1:]) // behind the prefix of syslog or the like
 	}
 	return nothing, errUnknownLine
 }

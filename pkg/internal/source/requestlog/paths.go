@@ -20,7 +20,7 @@ var (
 
 // generates reports whether the request asked the engine for work. An unknown
 // path does if it was posted to, and a record without method and path always does.
-func (r *record) generates() bool {
+func (r *record) generates(f *format) bool {
 	method, path := r.values[fieldMethod], r.values[fieldPath]
 	if r.has(fieldRequest) {
 		method, path, _ = bytes.Cut(r.values[fieldRequest], []byte(" "))
@@ -28,7 +28,7 @@ func (r *record) generates() bool {
 	}
 	if method == nil && path == nil {
 		// A proxy leaves both empty when no HTTP request arrived.
-		return r.slots[fieldRequest] == nil && r.slots[fieldMethod] == nil
+		return f.mapped || r.slots[fieldRequest] == nil && r.slots[fieldMethod] == nil
 	}
 	path, _, _ = bytes.Cut(path, []byte("?"))
 	isRoot := string(path) == "/"

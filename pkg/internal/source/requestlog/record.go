@@ -80,7 +80,7 @@ func (r *record) fault(f field, err error) error {
 
 // build makes r.request, unless the request is left out.
 func (r *record) build(f *format, deadlines []time.Duration) (verdict, error) {
-	if !r.generates() {
+	if !r.generates(f) {
 		return leftOut, nil
 	}
 	if err := r.readTimes(f); err != nil {

@@ -39,7 +39,7 @@ func MatchHeader(line []byte, zone *time.Location, accept func(Names) bool) *Dec
 		if done, _ := s.feed(line); !done || best != nil && len(s.cells) <= len(best.written) {
 			continue
 		}
-		if d := newDecoder(s.strings(), delimiter, zone); accept(d.Names) && !slices.ContainsFunc(s.cells, isValue) {
+		if d := newDecoder(s.strings(), delimiter, zone); accept(d.Names) && 2*s.values() < s.width() {
 			best = d
 		}
 	}

@@ -5,8 +5,12 @@ import (
 	"slices"
 )
 
-// sampleRows is how many rows are looked at to find the header.
-const sampleRows = 200
+const (
+	// sampleRows is how many rows are looked at to find the header.
+	sampleRows = 200
+	// titleRows is how many rows a title may have if it is as wide as the table.
+	titleRows = 5
+)
 
 // findHeader returns a Decoder for the table that starts in head, and the number
 // of lines above its first row. It returns nil if head has no rows.
@@ -73,12 +77,9 @@ func takeSample(head []byte, delimiter byte) sample {
 		if done, _ := split.feed(CleanLine(line)); !done || split.width() == 0 {
 			continue
 		}
-		row := sampleRow{cells: split.strings(), first: first, last: number}
+		row := sampleRow{cells: split.strings(), first: first, last: number, values: split.values()}
 		for _, cell := range split.cells {
 			row.filled += min(len(cell), 1)
-			if isValue(cell) {
-				row.values++
-			}
 		}
 		s.values += row.values
 		n := len(row.cells)
@@ -99,8 +100,12 @@ func (s sample) header() (names []string, skip int) {
 	var best *sampleRow
 	for i := range len(s.rows) - 1 {
 		row, next := &s.rows[i], &s.rows[i+1]
-		if row.values == 0 && next.values > 0 && len(row.cells) >= s.width-1 && 2*row.filled > next.filled &&
-			(best == nil || row.filled > best.filled || row.filled == best.filled && i < titleRows) {
+		if row.values > 0 || next.values == 0 || len(row.cells) < s.width-1 || 2*row.filled <= next.filled {
+			continue
+		}
+		// Of two equally full rows the first wins, unless it looks like a part of the title.
+		if best == nil || row.filled > best.filled || row.filled == best.filled && i < titleRows &&
+			row.first > s.rows[i-1].last+1 && !slices.Equal(row.cells, best.cells) {
 			best = row
 		}
 	}
@@ -114,9 +119,16 @@ func (s sample) header() (names []string, skip int) {
 	return append(best.cells, make([]string, max(s.width-len(best.cells), 0))...), best.last
 }
 
-// titleRows is how far down a second row of names is still taken for the
-// header, and the first for a part of the title.
-const titleRows = 5
+// values counts the cells that are numbers or times.
+func (s *splitter) values() int {
+	n := 0
+	for _, cell := range s.cells {
+		if isValue(cell) {
+			n++
+		}
+	}
+	return n
+}
 
 // isValue reports whether a cell is a number or a time, and so is not a name.
 func isValue(cell []byte) bool {
