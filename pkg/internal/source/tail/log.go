@@ -18,13 +18,19 @@ const (
 	maxPiece = requestlog.MaxLineBytes + len("\r\n")
 )
 
-// errReplaced means that a file was truncated while it was being read.
-var errReplaced = errors.New("the file's content was replaced")
+var (
+	// errReplaced means that a file was truncated while it was being read.
+	errReplaced    = errors.New("the file's content was replaced")
+	errBareReturns = errors.New("the lines end in a carriage return alone; save the file with line feeds")
+)
 
 // log is a sequence of lines, in whichever files it is found.
 type log struct {
 	Position
 	parser *requestlog.Parser // nil until primed
+	// heir has the header of the log before this one. After copytruncate a table
+	// goes on without its own, and heir then takes parser's place.
+	heir *requestlog.Parser
 }
 
 // sink is where the lines of the file at path are delivered.
@@ -43,7 +49,9 @@ func (l *log) prime(opts requestlog.Options, t text, buf *buffer) error {
 		if int64(len(head)) < min(l.Offset, requestlog.HeadBytes) {
 			return shortRead(err)
 		}
-		parser.Prime(head)
+		// The header in force may be missing from head, or may replace head's.
+		parser.Prime(append([]byte(l.Header+"\n"), head...))
+		_, _, _ = parser.Parse([]byte(l.Header))
 	}
 	if n := int(min(l.Unfinished, int64(2*maxPiece))); n > 0 {
 		lines, err := buf.read(t, l.Offset-int64(n), n)
@@ -56,6 +64,14 @@ func (l *log) prime(opts requestlog.Options, t text, buf *buffer) error {
 	}
 	l.parser = parser
 	return nil
+}
+
+// inherit offers a log that has shown no format yet the header of another.
+func (l *log) inherit(opts requestlog.Options, header string) {
+	if header != "" {
+		l.heir = requestlog.NewParser(opts)
+		_, _, _ = l.heir.Parse([]byte(header)) // If it lacks a column, each row says so.
+	}
 }
 
 // read delivers the complete lines of t after Offset, and takes their length
@@ -72,6 +88,9 @@ func (l *log) readChunk(t text, buf *buffer, budget *int64, out sink) error {
 	for err == nil && len(data) < maxPiece && bytes.IndexByte(data, '\n') < 0 {
 		data, err = l.next(t, buf, min(4*len(data), maxPiece))
 	}
+	if l.Offset == 0 && bytes.IndexByte(data, '\n') < 0 && bytes.Count(data, []byte("\r")) > 1 {
+		return errBareReturns
+	}
 	final := t.stamp != "" && errors.Is(err, io.EOF)
 
 	var last []byte
@@ -85,7 +104,12 @@ func (l *log) readChunk(t text, buf *buffer, budget *int64, out sink) error {
 			break
 		}
 		l.take(piece, complete, out)
-		last, *budget = piece, *budget-int64(len(piece))
+		last, *budget, data = piece, *budget-int64(len(piece)), data[len(piece):]
+		if header := l.parser.Header(); header != l.Header {
+			if l.Header = header; !l.parser.Pending() {
+				l.parser.Prime(data) // The rows ahead show what a comma in a number means.
+			}
+		}
 	}
 	if last != nil {
 		l.markLast(last)
@@ -131,7 +155,7 @@ func (l *log) take(piece []byte, complete bool, out sink) {
 		l.Skipping, l.Unfinished = true, 0
 		return
 	}
-	request, ok, err := l.parser.Parse(piece)
+	request, ok, err := l.parse(piece)
 	if err != nil {
 		out.bad(BadLine{out.path, l.Lines, err})
 	}
@@ -143,4 +167,18 @@ func (l *log) take(piece []byte, complete bool, out sink) {
 	if l.Unfinished += int64(len(piece)); !l.parser.Pending() {
 		l.Unfinished = 0
 	}
+}
+
+func (l *log) parse(line []byte) (source.Request, bool, error) {
+	request, ok, err := l.parser.Parse(line)
+	if ok || l.parser.Header() != "" {
+		l.heir = nil
+	}
+	if l.heir != nil {
+		if request, ok, heirErr := l.heir.Parse(line); ok || err != nil && heirErr == nil {
+			l.parser, l.heir = l.heir, nil
+			return request, ok, heirErr
+		}
+	}
+	return request, ok, err
 }

@@ -42,7 +42,11 @@ func TestIntegrationLogrotate(t *testing.T) {
 					if out, err := exec.CommandContext(t.Context(), logrotate, "--force", "--state", r.path("state"), r.path("config")).CombinedOutput(); err != nil {
 						t.Fatalf("%v\n%s", err, out)
 					}
-					write(csvHeader, 40)
+					if strings.Contains(directives, "copytruncate") {
+						write("", 40)
+					} else {
+						write(csvHeader, 40)
+					}
 				}
 				write(csvHeader, 10)
 				r.expect(written)

@@ -144,6 +144,14 @@ func rotatedFrom(name string, isLog func(string) bool) bool {
 	return false
 }
 
+// unrotated returns a path without any mark of rotation.
+func unrotated(path string) string {
+	for _, re := range rotatedNames {
+		path = re.ReplaceAllString(path, "$1$2")
+	}
+	return filepath.Clean(path)
+}
+
 // stem returns a file's name up to its first dot.
 func stem(name string) string {
 	name, _, _ = strings.Cut(name, ".")

@@ -11,7 +11,7 @@ import (
 )
 
 // Positions records how far each log has been read. It is meant to be stored
-// as JSON, and holds no text of any log. The zero value is a first run.
+// as JSON, and holds no text of a log but the names of its columns. The zero value is a first run.
 type Positions struct {
 	Logs []Position `json:"logs,omitempty"`
 	// Since holds, for each pattern, the time before which a rotated file had
@@ -34,6 +34,8 @@ type Position struct {
 	// Archives holds the stamps of gzip files that have nothing past Offset.
 	Archives []string `json:"archives,omitempty"`
 
+	// Header is the line that names the columns, if the log is a table.
+	Header string `json:"header,omitempty"`
 	// HasRequest says that more has been read than a header, which other logs
 	// may share.
 	HasRequest bool `json:"has_request,omitempty"`

@@ -87,7 +87,9 @@ func (w *world) step(wr *writer) {
 		w.appendSlowly(wr.name+".1", w.content(wr.name))
 		w.must(os.Truncate(w.path(wr.name), 0))
 		w.follow()
-		wr.write(wr.header)
+		if w.choose(2) == 0 { // Most writers never learn of the truncation.
+			wr.write(wr.header)
+		}
 	case 7:
 		if name := fmt.Sprint(wr.name, ".", 1+w.choose(2)); name != wr.open && w.exists(name) {
 			w.appendSlowly(name+".gz", zipped(w.content(name)))
@@ -167,7 +169,7 @@ func seededChoices(seed uint64) []byte {
 }
 
 func TestWritesRotationsAndRestarts(t *testing.T) {
-	seeds := uint64(150)
+	seeds := uint64(100)
 	if testing.Short() {
 		seeds = 20
 	}

@@ -11,6 +11,7 @@
 package tail
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -96,7 +97,10 @@ func New(cfg Config, saved Positions) (*Follower, error) {
 func (f *Follower) Poll(emit func(source.Request), bad func(BadLine)) (caughtUp bool) {
 	now := time.Now()
 	f.discover(now)
-	slices.SortStableFunc(f.files, func(a, b *file) int { return a.info.ModTime().Compare(b.info.ModTime()) })
+	slices.SortStableFunc(f.files, func(a, b *file) int {
+		// Rotation makes a name longer.
+		return cmp.Or(a.info.ModTime().Compare(b.info.ModTime()), len(b.path)-len(a.path))
+	})
 	budget := f.budget
 	caughtUp = true
 	for _, file := range f.files {
@@ -180,6 +184,9 @@ func (f *Follower) read(file *file, budget *int64, emit func(source.Request), ba
 			return err
 		}
 	}
+	if !l.HasRequest && l.Header == "" && l.heir == nil {
+		l.inherit(f.cfg.Options, f.headerFor(file.path))
+	}
 	start := l.Offset
 	err := l.read(file.text, &f.buf, budget, sink{file.path, emit, bad})
 	if start == 0 && l.Offset > 0 {
@@ -188,4 +195,24 @@ func (f *Follower) read(file *file, budget *int64, emit func(source.Request), ba
 	}
 	file.offset = l.Offset
 	return err
+}
+
+// headerFor returns the header of the newest log that has had path, or one
+// rotated from it. Failing that, it returns the header that all tables share.
+func (f *Follower) headerFor(path string) string {
+	path = unrotated(path)
+	shared, several := "", false
+	for _, l := range slices.Backward(f.logs) {
+		if l.Header == "" {
+			continue
+		}
+		if unrotated(l.Path) == path {
+			return l.Header
+		}
+		shared, several = l.Header, several || shared != "" && shared != l.Header
+	}
+	if several {
+		return ""
+	}
+	return shared
 }

@@ -257,6 +257,34 @@ func TestLogsThatBeginAlike(t *testing.T) {
 	r.expect(10)
 }
 
+func TestTableGoesOnWithoutItsHeaderAfterCopytruncate(t *testing.T) {
+	other := func(n int) string { return fmt.Sprintf("1,true,%d\n", epoch+n) }
+	r := newRig(t, "*.csv")
+	r.append("a.csv", csvHeader+csvLine(1))
+	r.append("b.csv", "request_duration,is_ok,request_start\n"+other(2))
+	r.expect(2)
+	for n := 3; n < 12; n += 3 {
+		r.restart()
+		r.copyTruncate("a.csv", fmt.Sprint("a.csv.", n))
+		r.copyTruncate("b.csv", fmt.Sprint("b.csv.", n))
+		r.append("a.csv", csvLine(n))
+		r.append("b.csv", other(n+1))
+		r.expect(n + 1)
+		r.restart()
+		r.append("a.csv", csvLine(n+2))
+		r.expect(n + 2)
+	}
+}
+
+func TestHeaderThatChangesSurvivesARestart(t *testing.T) {
+	r := newRig(t, "a.csv")
+	r.append("a.csv", csvHeader+csvLine(1)+"request_duration,is_ok,request_start\n")
+	r.expect(1)
+	r.restart()
+	r.append("a.csv", fmt.Sprintf("1,true,%d\n", epoch+2))
+	r.expect(2)
+}
+
 func TestWriterThatDoesNotAppendLeavesAHole(t *testing.T) {
 	r := newRig(t, "a.log")
 	w, err := os.Create(r.path("a.log"))
@@ -338,6 +366,10 @@ func TestWhatCannotBeReadIsHealth(t *testing.T) {
 	r.expect(0)
 	r.expectHealth("a.log not a regular file")
 	r.expectHealth("b.csv the file is compressed with zstd")
+	r.append("c.csv", "a\rb\rc\r")
+	r.expect(0)
+	r.expectHealth("c.csv the lines end in a carriage return")
+	r.must(os.Truncate(r.path("c.csv"), 0))
 
 	r.must(os.Remove(r.path("a.log")))
 	r.must(os.Truncate(r.path("b.csv"), 0))
