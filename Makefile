@@ -9,7 +9,8 @@ export CGO_ENABLED := 0
 export GOFLAGS := $(sort $(GOFLAGS) -trimpath)
 
 # make lint runs the whole of go vet, once.
-GO_TEST := go test -vet=off
+GO_TEST     := go test -vet=off
+INTEGRATION := FAILCAST_TEST_STRICT=1 FAILCAST_TEST_BINARY="$(CURDIR)/bin/failcast" $(GO_TEST) -tags integration
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
 DIST      ?= dist
@@ -70,8 +71,8 @@ test: ## Run the tests
 test-race: ## Run the short tests under the race detector (needs a C compiler)
 	CGO_ENABLED=1 $(GO_TEST) -race -short ./...
 
-test-integration: debian-packages bin/manifests ## Test against Prometheus, Helm, Chromium, XGBoost and others
-	FAILCAST_TEST_STRICT=1 $(GO_TEST) -tags integration -run '^TestIntegration' ./...
+test-integration: debian-packages build bin/manifests ## Test against Prometheus, Helm, Chromium, XGBoost and others
+	$(INTEGRATION) -run '^TestIntegration' ./...
 
 debian-packages:
 	.ci/install-packages $(DEBIAN_PACKAGES)
