@@ -110,11 +110,12 @@ func seriesSelector(cfg Config) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf(`selector %q: %w; expected the likes of job="vllm"`, cfg.Selector, errors.Unwrap(err))
 	}
-	names := metric.Pattern()
+	names := []string{metric.Pattern()}
 	for _, s := range cfg.Signals {
-		names += "|" + regexp.QuoteMeta(s.Name())
+		names = append(names, regexp.QuoteMeta(s.Name()))
 	}
-	return "{" + strings.TrimSuffix("__name__=~"+strconv.Quote(names)+","+pool.Matchers(), ",") + "}", nil
+	matchers := "__name__=~" + strconv.Quote(strings.Join(names, "|")) + "," + pool.Matchers()
+	return "{" + strings.TrimSuffix(matchers, ",") + "}", nil
 }
 
 // Close closes the connections that are kept open between calls.

@@ -122,11 +122,7 @@ func (l *layout) read(scrapes []scrape, t *table.Reader) ([]scrape, error) {
 			return scrapes, err
 		}
 	}
-	replica := ""
-	for _, i := range l.replicas {
-		replica += t.Text(i) + "/"
-	}
-	before := len(scrapes)
+	replica, before := l.replica(t), len(scrapes)
 	for _, g := range l.groups {
 		filled, err := l.collect(g.columns, t)
 		if err != nil {
@@ -143,6 +139,15 @@ func (l *layout) read(scrapes []scrape, t *table.Reader) ([]scrape, error) {
 		scrapes[before].Signals = signals
 	}
 	return scrapes, nil
+}
+
+// replica names the replica that t's row is about.
+func (l *layout) replica(t *table.Reader) string {
+	var name strings.Builder
+	for _, i := range l.replicas {
+		name.WriteString(t.Text(i) + "/")
+	}
+	return name.String()
 }
 
 // collect fills the collector from a row, and reports whether any cell had a value.

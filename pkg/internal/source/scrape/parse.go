@@ -125,12 +125,17 @@ func (p *Parser) readLine(line []byte) error {
 		return err
 	}
 	p.state.Series++
-	p.state.python = p.state.python || bytes.HasPrefix(p.series.Name, []byte("python_"))
+	p.state.python = p.state.python || isPythons(p.series.Name)
 	if name, ok := metric.Lookup(p.series.Name); ok {
 		p.collector.Add(name, p.series.Name, p.series.Labels, value)
 	}
 	p.Signals.Add(p.state.Signals, &p.series, value)
 	return nil
+}
+
+// isPythons reports whether a name gives away Prometheus' client for Python.
+func isPythons(name []byte) bool {
+	return bytes.HasPrefix(name, []byte("python_")) || bytes.HasSuffix(name, []byte("_created"))
 }
 
 // readComment takes note of OpenMetrics' last line, and of a counter's TYPE

@@ -122,6 +122,7 @@ func TestOutcomes(t *testing.T) {
 		"vLLM":                   {vllm + http, []float64{80, 18, 2}},
 		"vLLM without HTTP":      {vllm, []float64{nan, nan, nan}},
 		"Python in OpenMetrics":  {vllm + http + "python_info 1\n# EOF\n", []float64{80, 18, 2}},
+		"without Python's own":   {vllm + http + "http_requests_created 1.7e9\n# EOF\n", []float64{80, 18, 2}},
 		"the Rust server":        {vllm + http + "# EOF\n", []float64{80, 0, 2}},
 		"SGLang before an abort": {"sglang:num_requests_total 9\n" + http, []float64{9, 0, 0}},
 		"SGLang":                 {"sglang:num_requests_total 9\nsglang:num_aborted_requests_total 3", []float64{9, 3, 0}},
