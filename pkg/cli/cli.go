@@ -32,6 +32,8 @@ type root struct {
 	Aggregate aggregateCmd `cmd:"" help:"Print a recording's aggregates as CSV, a row for each interval."`
 	Backtest  backtestCmd  `cmd:"" help:"Replay a recording, and score what the models would have forecast."`
 	Explain   explainCmd   `cmd:"" help:"Show which features a model relies on, and export it with its SHAP values."`
+	Tune      tuneCmd      `cmd:"" help:"Search the paper's hyperparameters on a recording, and print a configuration with the best."`
+	Report    reportCmd    `cmd:"" help:"Study a recording as the paper does, and write the findings as one HTML file."`
 
 	Plan     planCmd     `cmd:"" help:"Save a workload, to simulate it or to send it to a server later."`
 	Simulate simulateCmd `cmd:"" help:"Run a workload against simulated engines in virtual time, and write a recording."`

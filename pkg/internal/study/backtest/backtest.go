@@ -109,7 +109,7 @@ type run struct {
 func newRun(rec *recording.Recording, opts Options) (*run, error) {
 	r := &run{Options: opts, rec: rec}
 	r.Horizon = max(r.Horizon, 1)
-	r.Settings = r.Settings.withDefaults(rec.Options().Recipe)
+	r.Settings = r.Settings.withDefaults(rec)
 	if r.Progress == nil {
 		r.Progress = func(int, int) {}
 	}

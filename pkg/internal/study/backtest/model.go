@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/study/recording"
 )
 
 // Model names a way to forecast.
@@ -56,9 +58,12 @@ var PaperSettings = Settings{
 	VARLags:    10,
 }
 
-func (s Settings) withDefaults(configured forecast.Recipe) Settings {
+// SettingsFor returns what zero Settings stand for on a recording.
+func SettingsFor(rec *recording.Recording) Settings { return Settings{}.withDefaults(rec) }
+
+func (s Settings) withDefaults(rec *recording.Recording) Settings {
 	return Settings{
-		Thesis:     cmp.Or(s.Thesis, configured, PaperSettings.Thesis),
+		Thesis:     cmp.Or(s.Thesis, rec.Options().Recipe, PaperSettings.Thesis),
 		Univariate: cmp.Or(s.Univariate, PaperSettings.Univariate),
 		ARMA:       cmp.Or(s.ARMA, PaperSettings.ARMA),
 		VARLags:    cmp.Or(s.VARLags, PaperSettings.VARLags),
@@ -70,4 +75,27 @@ func (s Settings) validate() error {
 		return fmt.Errorf("the orders of ARMA and VAR must be between 0 and %d", maxOrder)
 	}
 	return nil
+}
+
+// Describe prints one model's hyperparameters. It is empty for a model without any.
+func (s Settings) Describe(model Model) string {
+	switch model {
+	case Thesis:
+		return describeRecipe(s.Thesis)
+	case Univariate:
+		return describeRecipe(s.Univariate)
+	case ARMA:
+		return fmt.Sprintf("order %d,%d", s.ARMA.P, s.ARMA.Q)
+	case VAR:
+		return fmt.Sprintf("lags %d", s.VARLags)
+	}
+	return ""
+}
+
+func describeRecipe(r forecast.Recipe) string {
+	depth := "unlimited"
+	if r.MaxDepth > 0 {
+		depth = strconv.Itoa(r.MaxDepth)
+	}
+	return fmt.Sprintf("lags %d, trees %d, depth %s, learning rate %g, L1 %g, L2 %g", r.Lags, r.Trees, depth, r.LearningRate, r.Alpha, r.Lambda)
 }
