@@ -1,12 +1,14 @@
 package gbdt
 
+import "encoding/binary"
+
 const (
 	maxBins = 256
 	// missingBin holds the missing values of a column that has any.
 	missingBin = maxBins - 1
 	// groupWidth is the number of columns binned side by side. Their
 	// histograms, 4 KiB each, fit the processor's first cache together.
-	groupWidth = 4
+	groupWidth = 8
 )
 
 // binnedColumn describes the bins of one column.
@@ -28,7 +30,7 @@ func binColumns(d *Dataset, limit int, workers *team) []binnedGroup {
 	workers.run(stripes, func(stripe int) {
 		sorter := newColumnSorter(d)
 		for i := stripe; i < len(groups); i += stripes {
-			groups[i].codes = make([][groupWidth]uint8, len(d.Labels))
+			groups[i].codes = newCodes(len(d.Labels))
 			for lane := range min(groupWidth, d.Columns-i*groupWidth) {
 				keys, present := sorter.sort(i*groupWidth + lane)
 				groups[i].fill(lane, keys[:present], keys[present:], limit)
@@ -36,6 +38,16 @@ func binColumns(d *Dataset, limit int, workers *team) []binnedGroup {
 		}
 	})
 	return groups
+}
+
+// newCodes spreads the rows over the bins. That matters in the lanes that no
+// column fills: adding to the same bin row after row would stall the others.
+func newCodes(rows int) [][groupWidth]uint8 {
+	codes := make([][groupWidth]uint8, rows)
+	for row := range codes {
+		binary.LittleEndian.PutUint64(codes[row][:], uint64(row%16)*0x0101010101010101)
+	}
+	return codes
 }
 
 // fill cuts a sorted column into at most limit bins of about equally many rows.

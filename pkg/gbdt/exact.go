@@ -66,7 +66,9 @@ func (f *exactFinder) partition(b *branch, rows []uint32) int {
 }
 
 // partitionRows moves the rows marked 1 to the front, keeping the order on both
-// sides, and returns their number.
+// sides, and returns their number. Inlined, its loop would run out of registers.
+//
+//go:noinline
 func partitionRows(rows, spare []uint32, marks []uint8) int {
 	left := 0
 	for i, row := range rows {
@@ -121,11 +123,16 @@ func (f *exactFinder) searchColumn(s *search, column int, rows []uint32) {
 
 // scan proposes a split in each gap between rows, with left already on the left.
 func (f *exactFinder) scan(s *search, column int, rows []uint32, left pair) {
-	missingLeft, lambda := left.h > 0, f.params.Lambda
-	for i, row := range rows[:len(rows)-1] {
-		left = left.add(f.pairs[row])
-		if s.sieve.passes(left.g, left.h+lambda) && f.value(row, column) != f.value(rows[i+1], column) {
-			s.consider(left, column, i, missingLeft)
+	missingLeft, last := left.h > 0, len(rows)-1
+	for i := 0; i < last; {
+		var skipped int
+		skipped, left = skip(&s.sieve, f.pairs, rows[i:last], left)
+		i += skipped
+		for end := min(i+skipBlock, last); i < end; i++ {
+			left = left.add(f.pairs[rows[i]])
+			if s.sieve.passes(left) && f.value(rows[i], column) != f.value(rows[i+1], column) {
+				s.consider(left, column, i, missingLeft)
+			}
 		}
 	}
 }

@@ -55,16 +55,27 @@ func (s *gradients) rescale() {
 // compute fills the pairs of rows lo to hi. No hessian is 0, so a sum with a
 // hessian of 0 is a sum of no rows.
 func (s *gradients) compute(lo, hi int) {
-	for i := lo; i < hi; i++ {
-		w := s.data.weight(i)
-		p := s.objective.predict(s.margins[i])
-		h := w
-		if s.objective == Logistic {
-			h *= p * (1 - p)
+	pairs, margins, labels := s.pairs[lo:hi], s.margins[lo:hi], s.data.Labels[lo:hi]
+	if s.objective == Logistic {
+		// Short loops let the processor overlap the slow steps of many rows.
+		for i, margin := range margins {
+			pairs[i].g = math.Exp(-margin)
 		}
+		for i, y := range labels {
+			p := 1 / (1 + pairs[i].g)
+			pairs[i] = pair{p - y, p * (1 - p)}
+		}
+	} else {
+		for i, y := range labels {
+			pairs[i] = pair{margins[i] - y, 1}
+		}
+	}
+	for i, p := range pairs {
+		w := s.data.weight(lo + i)
+		h := w * p.h
 		if h < s.h.step {
 			h = s.h.step
 		}
-		s.pairs[i] = pair{s.g.round(w * (p - s.data.Labels[i])), s.h.round(h)}
+		pairs[i] = pair{s.g.round(w * p.g), s.h.round(h)}
 	}
 }

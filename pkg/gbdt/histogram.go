@@ -5,7 +5,19 @@ import "math"
 // histogram sums a node's rows by group, column and bin.
 type histogram []groupSums
 
+// groupSums holds the histograms of one group of columns.
 type groupSums [groupWidth][maxBins]pair
+
+// subtract takes sums away from s, in the bins that the group's columns use.
+func (s *groupSums) subtract(sums *groupSums, group *binnedGroup) {
+	for lane := range group.columns {
+		from, by := &s[lane], &sums[lane]
+		for bin := range from[:min(group.columns[lane].bins, missingBin)] {
+			from[bin] = from[bin].sub(by[bin])
+		}
+		from[missingBin] = from[missingBin].sub(by[missingBin])
+	}
+}
 
 // histogramFinder tries the gaps between bins. Of two siblings it sums only the
 // smaller, and gets the other by subtraction from their parent.
@@ -112,7 +124,7 @@ func (f *histogramFinder) sumAndSearch(group int) {
 		f.results[group][0] = f.search(f.summed, group)
 	}
 	if f.derived != nil {
-		subtract(&f.derived.histogram[group], sums)
+		f.derived.histogram[group].subtract(sums, &f.groups[group])
 		f.results[group][1] = f.search(f.derived, group)
 	}
 }
@@ -132,13 +144,25 @@ func (f *histogramFinder) search(b *branch, group int) split {
 	return s.best
 }
 
+// binOrder lists the bins in order, which lets skip treat them as rows.
+var binOrder = func() (order [maxBins]uint32) {
+	for bin := range order {
+		order[bin] = uint32(bin)
+	}
+	return order
+}()
+
 // scanBins proposes a split after each bin, with left already on the left.
 func scanBins(s *search, column int, sums []pair, left pair) {
-	missingLeft, lambda := left.h > 0, s.params.Lambda
-	for bin, sum := range sums {
-		left = left.add(sum)
-		if s.sieve.passes(left.g, left.h+lambda) && sum.h > 0 {
-			s.consider(left, column, bin, missingLeft)
+	missingLeft := left.h > 0
+	for bin := 0; bin < len(sums); {
+		var skipped int
+		skipped, left = skip(&s.sieve, sums, binOrder[bin:len(sums)], left)
+		bin += skipped
+		for end := min(bin+skipBlock, len(sums)); bin < end; bin++ {
+			if left = left.add(sums[bin]); s.sieve.passes(left) && sums[bin].h > 0 {
+				s.consider(left, column, bin, missingLeft)
+			}
 		}
 	}
 }
@@ -167,24 +191,4 @@ func (f *histogramFinder) chooseBest(b *branch, slot int) {
 	}
 	s.threshold = thresholdBetween(c.high[s.position], above)
 	s.missingLeft = s.missingLeft || c.complete
-}
-
-func accumulate(sums *groupSums, codes [][groupWidth]uint8, pairs []pair, rows []uint32) {
-	pairs = pairs[:len(codes)]
-	for _, row := range rows {
-		code, p := &codes[row], pairs[row]
-		a, b, c, d := &sums[0][code[0]], &sums[1][code[1]], &sums[2][code[2]], &sums[3][code[3]]
-		*a = a.add(p)
-		*b = b.add(p)
-		*c = c.add(p)
-		*d = d.add(p)
-	}
-}
-
-func subtract(from, sums *groupSums) {
-	for lane := range from {
-		for bin := range from[lane] {
-			from[lane][bin] = from[lane][bin].sub(sums[lane][bin])
-		}
-	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"reflect"
 	"strconv"
 )
 
@@ -60,7 +61,7 @@ type jsonTree struct {
 	Parents            []int32     `json:"parents"`
 	RightChildren      []int32     `json:"right_children"`
 	SplitConditions    []jsonFloat `json:"split_conditions"`
-	SplitIndices       []int64     `json:"split_indices"`
+	SplitIndices       []jsonIndex `json:"split_indices"`
 	SplitType          []int       `json:"split_type"`
 	SumHessian         []jsonFloat `json:"sum_hessian"`
 	Param              struct {
@@ -79,6 +80,33 @@ func (f jsonFloat) MarshalJSON() ([]byte, error) {
 	return strconv.AppendFloat(nil, float64(f), 'E', -1, 32), nil
 }
 
+// UnmarshalJSON refuses null, which encoding/json would read as 0.
+func (f *jsonFloat) UnmarshalJSON(text []byte) error {
+	v, err := strconv.ParseFloat(string(text), 32)
+	if err != nil {
+		return unexpected[jsonFloat](text)
+	}
+	*f = jsonFloat(v)
+	return nil
+}
+
+// jsonIndex is the number of a column. It refuses null too.
+type jsonIndex int64
+
+func (i *jsonIndex) UnmarshalJSON(text []byte) error {
+	v, err := strconv.ParseInt(string(text), 10, 64)
+	if err != nil {
+		return unexpected[jsonIndex](text)
+	}
+	*i = jsonIndex(v)
+	return nil
+}
+
+// unexpected returns the kind of error to which encoding/json adds the field's path.
+func unexpected[T jsonFloat | jsonIndex | jsonFlag](text []byte) error {
+	return &json.UnmarshalTypeError{Value: fmt.Sprintf("%.20s", text), Type: reflect.TypeFor[T]()}
+}
+
 // jsonFlag is 0 or 1, which early versions of XGBoost wrote as a boolean.
 type jsonFlag int
 
@@ -89,7 +117,7 @@ func (f *jsonFlag) UnmarshalJSON(text []byte) error {
 	case "1", "true":
 		*f = 1
 	default:
-		return fmt.Errorf("default_left holds %.20s; want 0 or 1", text)
+		return unexpected[jsonFlag](text)
 	}
 	return nil
 }
@@ -136,7 +164,7 @@ func encodeTree(t tree, id, columns int) jsonTree {
 		Parents:         make([]int32, len(t)),
 		RightChildren:   make([]int32, len(t)),
 		SplitConditions: make([]jsonFloat, len(t)),
-		SplitIndices:    make([]int64, len(t)),
+		SplitIndices:    make([]jsonIndex, len(t)),
 		SplitType:       make([]int, len(t)),
 		SumHessian:      make([]jsonFloat, len(t)),
 	}
@@ -152,7 +180,7 @@ func encodeTree(t tree, id, columns int) jsonTree {
 		}
 		j.LeftChildren[i], j.RightChildren[i] = n.left, n.left+1
 		j.Parents[n.left], j.Parents[n.left+1] = int32(i), int32(i)
-		j.SplitIndices[i] = int64(n.column)
+		j.SplitIndices[i] = jsonIndex(n.column)
 		j.DefaultLeft[i] = jsonFlag(bit(n.missingLeft))
 		j.LossChanges[i] = jsonFloat(n.gain)
 		share := t.leftShare(n)

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -34,6 +35,9 @@ func readJSON(r io.Reader) (*Model, error) {
 	var file jsonModel
 	if err := json.Unmarshal(text, &file); err != nil {
 		return nil, explainJSONError(text, err)
+	}
+	if !utf8.Valid(text) {
+		return nil, errors.New("the text is not valid UTF-8")
 	}
 	if file.Learner == nil {
 		return nil, errors.New(`there is no "learner": not a model saved by XGBoost`)
@@ -167,7 +171,7 @@ func (j *jsonTree) decodeNode(id int32, columns int, left int32) (node, error) {
 		return n, fmt.Errorf("sum_hessian %v is negative", n.cover)
 	case j.LeftChildren[id] == -1 && j.RightChildren[id] == -1:
 		return n, nil
-	case column < 0 || column >= int64(columns):
+	case column < 0 || column >= jsonIndex(columns):
 		return n, fmt.Errorf("column %d is not among the %d columns", column, columns)
 	case int(id) < len(j.SplitType) && j.SplitType[id] != 0:
 		return n, errors.New("categorical splits are not supported")

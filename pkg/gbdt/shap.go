@@ -18,33 +18,31 @@ func (m *Model) Contributions(dst []float64, row []float32) []float64 {
 	clear(dst)
 	dst[m.columns] = m.base + m.treeMean
 
-	var onStack [128]passage
-	path := slices.Grow(onStack[:0], m.columns)[:m.columns]
-	for i := range path {
-		path[i] = passage{share: 1, taken: 1}
+	var onStack [128]float64
+	shares := slices.Grow(onStack[:0], m.columns)[:m.columns]
+	for i := range shares {
+		shares[i] = 1
 	}
-	e := explainer{row: row, values: dst, path: path}
-	for _, e.points = range m.points {
+	e := explainer{row: row, values: dst, shares: shares}
+	for _, q := range m.points {
+		e.known, e.unknown = q.at, q.at.affine(-1, 1)
+		e.perUnknown = e.unknown.inverse()
 		for _, e.tree = range m.trees {
 			if root := &e.tree[0]; !root.isLeaf() {
-				e.visit(root, e.points.weight)
+				e.visit(root, q.weight)
 			}
 		}
 	}
 	return dst
 }
 
-// passage sums up the splits on one column between the root and a node.
-type passage struct {
-	share float64 // The part of the cover that passes them all.
-	taken float64 // 1 if the row passes them all, else 0.
-}
-
 // explainer finds Shapley values as integrals. Let each column be known with
-// probability t. A leaf is then reached with probability P(t), the product over
-// the columns of f(t) = share + t·(taken-share), and gives a column
+// probability t. The splits on one column let a share z of the cover through to
+// a leaf, and the row too (o = 1) or not (o = 0), so they are passed with
+// probability f(t) = t·o + (1-t)·z. The leaf is reached with probability P(t),
+// the product of all columns' f, and gives the column
 //
-//	leaf · ∫₀¹ P(t) · (taken-share)/f(t) dt.
+//	leaf · ∫₀¹ P(t) · (o-z)/f(t) dt.
 //
 // The integrand is a polynomial of lower degree than the tree's depth, so a few
 // Gauss-Legendre points integrate it exactly. P is built on the way down and
@@ -52,45 +50,53 @@ type passage struct {
 type explainer struct {
 	row    []float32
 	values []float64
-	path   []passage // By column.
+	shares []float64 // Each column's z on the way to the current node, or offPath.
 	tree   tree
-	points quadrature
+
+	known, unknown, perUnknown vec // t, 1-t and 1/(1-t).
 }
+
+// offPath marks a column whose o is 0. Its (o-z)/f is -1/(1-t), whatever z is.
+const offPath = -1
 
 // visit credits the splits from n down. Given P at n, times the quadrature
 // weights, it returns the sum of leaf·P over the leaves below.
 func (e *explainer) visit(n *node, reach vec) vec {
-	before := e.path[n.column]
-	inverse := e.points.at.affine(before.taken-before.share, before.share).inverse()
-	others := reach.mul(inverse)
-	// An earlier split on this column credits all the leaves below it as if it
-	// were the last. Subtracting its term here corrects that.
-	credited := inverse.scale(before.taken - before.share)
-
-	var sum vec
-	next, share := n.child(e.row[n.column]), e.tree.leftShare(n)
-	for i := n.left; i <= n.left+1; i, share = i+1, 1-share {
-		after := passage{share: before.share * share, taken: before.taken * float64(bit(i == next))}
-		if after.taken == 0 && after.share < negligibleShare {
-			continue
-		}
-		factor := e.points.at.affine(after.taken-after.share, after.share)
-		below := others.mul(factor)
-		if child := &e.tree[i]; child.isLeaf() {
-			below = below.scale(float64(child.value))
-		} else {
-			e.path[n.column] = after
-			below = e.visit(child, below)
-		}
-		e.values[n.column] += below.dot(factor.inverse().scale(after.taken - after.share).sub(credited))
-		sum = sum.add(below)
+	left, right, leftShare := &e.tree[n.left], &e.tree[n.left+1], e.tree.leftShare(n)
+	share := &e.shares[n.column]
+	before := *share
+	if before == offPath {
+		return e.descend(left, reach.scale(leftShare)).add(e.descend(right, reach.scale(1-leftShare)))
 	}
-	e.path[n.column] = before
+	// An earlier split on this column has put its f into reach, and will credit
+	// all the leaves below as if it were the last. Both are undone here.
+	var credited vec
+	if before != 1 {
+		inverse := e.known.affine(1-before, before).inverse()
+		reach, credited = reach.mul(inverse), inverse.scale(1-before)
+	}
+	taken, other, after := left, right, before*leftShare
+	if n.child(e.row[n.column]) != n.left {
+		taken, other, after = right, left, before-after
+	}
+	factor := e.known.affine(1-after, after)
+	*share = after
+	takenSum := e.descend(taken, reach.mul(factor))
+	*share = offPath
+	otherSum := e.descend(other, reach.mul(e.unknown).scale(before-after))
+	*share = before
+
+	sum := takenSum.add(otherSum)
+	e.values[n.column] += (1-after)*takenSum.dot(factor.inverse()) - otherSum.dot(e.perUnknown) - sum.dot(credited)
 	return sum
 }
 
-// negligibleShare is where a branch stops counting, before 1/f(t) can overflow.
-const negligibleShare = 1e-200
+func (e *explainer) descend(n *node, reach vec) vec {
+	if n.isLeaf() {
+		return reach.scale(float64(n.value))
+	}
+	return e.visit(n, reach)
+}
 
 // quadrature holds four of the points of a Gauss-Legendre rule on [0, 1].
 type quadrature struct{ at, weight vec }
@@ -113,7 +119,6 @@ func newQuadrature(coefficients int) []quadrature {
 type vec struct{ a, b, c, d float64 }
 
 func (v vec) add(w vec) vec           { return vec{v.a + w.a, v.b + w.b, v.c + w.c, v.d + w.d} }
-func (v vec) sub(w vec) vec           { return vec{v.a - w.a, v.b - w.b, v.c - w.c, v.d - w.d} }
 func (v vec) mul(w vec) vec           { return vec{v.a * w.a, v.b * w.b, v.c * w.c, v.d * w.d} }
 func (v vec) dot(w vec) float64       { return (v.a*w.a + v.b*w.b) + (v.c*w.c + v.d*w.d) }
 func (v vec) scale(k float64) vec     { return vec{k * v.a, k * v.b, k * v.c, k * v.d} }

@@ -99,12 +99,15 @@ type sieve struct {
 	center float64 // c
 	span   float64 // a+b
 	bar    float64
+	lambda float64
+	// The range of H_left in which both children are heavy enough.
+	lightest, heaviest float64
 }
 
-// passes takes G_left and a.
-func (s sieve) passes(g, a float64) bool {
-	d := g - s.center*a
-	return d*d > s.bar*a*(s.span-a)
+func (s *sieve) passes(left pair) bool {
+	a := left.h + s.lambda
+	d := left.g - float64(s.center*a) // The conversion forbids a fused multiply-add, which the assembly lacks.
+	return d*d > s.bar*a*(s.span-a) && left.h >= s.lightest && left.h <= s.heaviest
 }
 
 func newSearch(p *Params, b *branch) search {
@@ -112,7 +115,10 @@ func newSearch(p *Params, b *branch) search {
 	s := search{
 		params: p, sum: b.sum, bounds: b.bounds,
 		score: p.score(b.sum, p.leafWeight(b.sum, b.bounds)),
-		sieve: sieve{center: b.sum.g / span, span: span},
+		sieve: sieve{
+			center: b.sum.g / span, span: span, lambda: p.Lambda,
+			lightest: p.MinChildWeight, heaviest: b.sum.h - p.MinChildWeight,
+		},
 	}
 	s.raiseBar(max(minGain, p.Gamma))
 	return s
@@ -123,10 +129,10 @@ func (s *search) raiseBar(gain float64) {
 	s.sieve.bar = ((s.score+gain)*slack - s.sieve.center*s.sum.g) / s.sieve.span
 }
 
-// consider proposes the split whose left side sums to left.
+// consider proposes a split whose left side has passed the sieve.
 func (s *search) consider(left pair, column, position int, missingLeft bool) {
 	p, right := s.params, s.sum.sub(left)
-	if left.h < p.MinChildWeight || right.h < p.MinChildWeight || left.h == 0 || right.h == 0 {
+	if right.h < p.MinChildWeight || right.h == 0 {
 		return
 	}
 	leftWeight, rightWeight := p.leafWeight(left, s.bounds), p.leafWeight(right, s.bounds)

@@ -1,0 +1,56 @@
+package gbdt
+
+import (
+	"math/rand/v2"
+	"testing"
+)
+
+// randomRows returns pairs on a grid, some of their indices in any order, and
+// the sum over those.
+func randomRows(r *rand.Rand) (pairs []pair, rows []uint32, sum pair) {
+	const size = 100
+	g := newGrid(size)
+	for range size {
+		pairs = append(pairs, pair{g.round(2*r.Float64() - 1), g.round(r.Float64())})
+	}
+	for _, row := range r.Perm(size)[:r.IntN(size)] {
+		rows, sum = append(rows, uint32(row)), sum.add(pairs[row])
+	}
+	return pairs, rows, sum
+}
+
+func TestAccumulateMatchesPortableVersion(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	for range 200 {
+		pairs, rows, _ := randomRows(r)
+		codes := make([][groupWidth]uint8, len(pairs))
+		for i := range len(codes) * groupWidth {
+			codes[i/groupWidth][i%groupWidth] = uint8(r.Uint32())
+		}
+		var got, want groupSums
+		accumulate(&got, codes, pairs, rows)
+		accumulateGo(&want, codes, pairs, rows)
+		if got != want {
+			t.Fatalf("the sums of rows %v differ", rows)
+		}
+	}
+}
+
+func TestSkipMatchesPortableVersion(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	for range 5000 {
+		pairs, rows, sum := randomRows(r)
+		s := newSearch(&Params{Lambda: r.Float64(), MinChildWeight: 3 * r.Float64(), Gamma: 4 * r.Float64()}, &branch{sum: sum})
+		got, left := skip(&s.sieve, pairs, rows, pair{})
+		want, _ := skipGo(&s.sieve, pairs, rows, pair{})
+		if got > want || got <= want-skipBlock {
+			t.Fatalf("skipped %d rows, want %d or up to %d fewer", got, want, skipBlock-1)
+		}
+		for _, row := range rows[:got] {
+			left = left.sub(pairs[row])
+		}
+		if left != (pair{}) {
+			t.Fatalf("the sum of the skipped rows is off by %v", left)
+		}
+	}
+}
