@@ -28,6 +28,8 @@ type root struct {
 	logFlags
 	Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
 
+	Serve serveCmd `cmd:"" help:"Run beside the engines, and publish forecasts to Prometheus, HTTP and gRPC."`
+
 	Inspect   inspectCmd   `cmd:"" help:"Show what failcast understands of an engine's metrics, and what is missing."`
 	Aggregate aggregateCmd `cmd:"" help:"Print a recording's aggregates as CSV, a row for each interval."`
 	Backtest  backtestCmd  `cmd:"" help:"Replay a recording, and score what the models would have forecast."`

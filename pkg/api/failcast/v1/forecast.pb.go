@@ -283,7 +283,7 @@ type ForecastResponse struct {
 	Forecasts []*HorizonForecast `protobuf:"bytes,8,rep,name=forecasts,proto3" json:"forecasts,omitempty"`
 	// What moves the nearest forecast away from the baseline, largest first.
 	Causes []*Attribution `protobuf:"bytes,9,rep,name=causes,proto3" json:"causes,omitempty"`
-	// The last closed interval.
+	// The last closed interval. Unset if its outcomes could not be seen.
 	Observed *Observation `protobuf:"bytes,10,opt,name=observed,proto3" json:"observed,omitempty"`
 	// Unset without a recent scrape.
 	Queue *Queue `protobuf:"bytes,11,opt,name=queue,proto3" json:"queue,omitempty"`
@@ -1703,9 +1703,10 @@ func (x *ReportRequestsResponse) GetDurable() bool {
 // Rejection says why a record was not counted.
 type Rejection struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The record's place in the batch, or its line, from 1.
-	Record        uint32 `protobuf:"varint,1,opt,name=record,proto3" json:"record,omitempty"`
-	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The record's place in the batch, from 1. Over HTTP it is the line of an
+	// unreadable record, and unset for one that was refused for its time.
+	Record        *uint32 `protobuf:"varint,1,opt,name=record,proto3,oneof" json:"record,omitempty"`
+	Reason        string  `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1741,8 +1742,8 @@ func (*Rejection) Descriptor() ([]byte, []int) {
 }
 
 func (x *Rejection) GetRecord() uint32 {
-	if x != nil {
-		return x.Record
+	if x != nil && x.Record != nil {
+		return *x.Record
 	}
 	return 0
 }
@@ -1897,10 +1898,11 @@ const file_failcast_v1_forecast_proto_rawDesc = "" +
 	"\n" +
 	"rejections\x18\x05 \x03(\v2\x16.failcast.v1.RejectionR\n" +
 	"rejections\x12\x18\n" +
-	"\adurable\x18\x06 \x01(\bR\adurable\";\n" +
-	"\tRejection\x12\x16\n" +
-	"\x06record\x18\x01 \x01(\rR\x06record\x12\x16\n" +
-	"\x06reason\x18\x02 \x01(\tR\x06reason*\xa4\x01\n" +
+	"\adurable\x18\x06 \x01(\bR\adurable\"K\n" +
+	"\tRejection\x12\x1b\n" +
+	"\x06record\x18\x01 \x01(\rH\x00R\x06record\x88\x01\x01\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reasonB\t\n" +
+	"\a_record*\xa4\x01\n" +
 	"\x05State\x12\x15\n" +
 	"\x11STATE_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vSTATE_READY\x10\x01\x12\x14\n" +
@@ -2036,6 +2038,7 @@ func file_failcast_v1_forecast_proto_init() {
 	file_failcast_v1_forecast_proto_msgTypes[11].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[16].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[18].OneofWrappers = []any{}
+	file_failcast_v1_forecast_proto_msgTypes[20].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

@@ -1,0 +1,196 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"os"
+	"strconv"
+	"time"
+
+	bolt "go.etcd.io/bbolt"
+
+	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/source/tail"
+)
+
+// formatVersion rises with any change that an older release would misread.
+const formatVersion = 1
+
+// The buckets. Every value outside meta ends in a checksum of its key and
+// itself. Meta holds the sum of them all, which reveals a record that is gone.
+var (
+	bucketMeta   = []byte("meta")
+	bucketTarget = []byte("target")
+	bucketCore   = []byte("core")
+	bucketIDs    = []byte("ids")
+
+	keyFormat = []byte("format")
+	keySum    = []byte("sum")
+	keyHeader = []byte("header")
+)
+
+// header is the one record of bucketTarget, in JSON.
+type header struct {
+	Interval  time.Duration  `json:"interval_ns"`
+	Positions tail.Positions `json:"positions"`
+	LastPush  time.Time      `json:"last_push,omitzero"`
+}
+
+// releaseEvery is the number of records that load reads between releases of
+// the mapped pages.
+const releaseEvery = 4096
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func checksum(key, value []byte) uint32 {
+	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value)
+}
+
+// unseal splits a stored value from its checksum.
+func unseal(stored []byte) (value []byte, sum uint32) {
+	n := len(stored) - crc32.Size
+	if n < 0 {
+		return nil, 0
+	}
+	return stored[:n], binary.BigEndian.Uint32(stored[n:])
+}
+
+func (s *Store) save(tx *bolt.Tx, state *State) error {
+	releasePages(tx)
+	meta, err := tx.CreateBucketIfNotExists(bucketMeta)
+	if err != nil {
+		return err
+	}
+	head, err := json.Marshal(header{s.interval, state.Positions, state.LastPush})
+	if err != nil {
+		return err
+	}
+	w := writer{tx: tx}
+	_, w.sum = unseal(meta.Get(keySum))
+	w.put(bucketTarget, history.Record{Key: keyHeader, Value: head})
+	for r := range state.Core.Changes() {
+		w.put(bucketCore, r)
+	}
+	for r := range state.IDs.changes() {
+		w.put(bucketIDs, r)
+	}
+	return errors.Join(w.err,
+		meta.Put(keyFormat, []byte(strconv.Itoa(formatVersion))),
+		meta.Put(keySum, binary.BigEndian.AppendUint32(nil, w.sum)))
+}
+
+// writer seals records and keeps the sum of their checksums. Its first error sticks.
+type writer struct {
+	tx  *bolt.Tx
+	sum uint32
+	err error
+}
+
+func (w *writer) put(bucket []byte, r history.Record) {
+	if w.err != nil {
+		return
+	}
+	var b *bolt.Bucket
+	if b, w.err = w.tx.CreateBucketIfNotExists(bucket); w.err != nil {
+		return
+	}
+	b.FillPercent = 0.95 // Keys mostly come in order.
+	_, old := unseal(b.Get(r.Key))
+	w.sum -= old
+	if r.Value == nil {
+		w.err = b.Delete(r.Key)
+		return
+	}
+	sum := checksum(r.Key, r.Value)
+	w.sum += sum
+	w.err = b.Put(r.Key, binary.BigEndian.AppendUint32(r.Value, sum))
+}
+
+func (s *Store) load(tx *bolt.Tx, state *State) error {
+	defer releasePages(tx)
+	if info, err := os.Stat(s.path); err == nil && info.Size() < tx.Size() {
+		return fmt.Errorf("%w: it ends after %d of %d bytes", ErrDamaged, info.Size(), tx.Size())
+	}
+	if first, _ := tx.Cursor().First(); first == nil {
+		return nil // Created, and never committed to.
+	}
+	if err := checkFormat(tx); err != nil {
+		return err
+	}
+	var head header
+	r := reader{tx: tx}
+	r.each(bucketTarget, func(r history.Record) error { return json.Unmarshal(r.Value, &head) })
+	if head.Interval != 0 && head.Interval != s.interval {
+		return fmt.Errorf("the store was made with an interval of %v, not %v; set that interval, or use another data directory",
+			head.Interval, s.interval)
+	}
+	r.each(bucketCore, state.Core.Restore)
+	r.each(bucketIDs, state.IDs.restore)
+	if err := r.finish(); err != nil {
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	state.Positions, state.LastPush = head.Positions, head.LastPush
+	return nil
+}
+
+func checkFormat(tx *bolt.Tx) error {
+	var version int
+	if meta := tx.Bucket(bucketMeta); meta != nil {
+		version, _ = strconv.Atoi(string(meta.Get(keyFormat)))
+	}
+	switch {
+	case version < 1:
+		return fmt.Errorf("%w: it has no format version", ErrDamaged)
+	case version > formatVersion:
+		return fmt.Errorf("the store has format %d, newer than this release's %d; upgrade failcast, or use another data directory",
+			version, formatVersion)
+	}
+	return nil
+}
+
+// reader verifies records and sums their checksums. Its first error sticks.
+type reader struct {
+	tx    *bolt.Tx
+	count int
+	sum   uint32
+	err   error
+}
+
+func (r *reader) each(bucket []byte, restore func(history.Record) error) {
+	b := r.tx.Bucket(bucket)
+	if r.err != nil || b == nil {
+		return
+	}
+	r.err = b.ForEach(func(key, stored []byte) error {
+		if r.count++; r.count%releaseEvery == 0 {
+			releasePages(r.tx)
+		}
+		value, sum := unseal(stored)
+		if value == nil || sum != checksum(key, value) {
+			return fmt.Errorf("record %d has a wrong checksum", r.count)
+		}
+		r.sum += sum
+		return restore(history.Record{Key: key, Value: value})
+	})
+}
+
+// finish checks that no record is missing, and that bbolt's own structures,
+// which no checksum covers, are fit to be written to.
+func (r *reader) finish() error {
+	if r.err != nil {
+		return r.err
+	}
+	if !bytes.Equal(r.tx.Bucket(bucketMeta).Get(keySum), binary.BigEndian.AppendUint32(nil, r.sum)) {
+		return errors.New("records are missing")
+	}
+	for err := range r.tx.Check() {
+		if r.err == nil {
+			r.err = err
+		}
+	}
+	return r.err
+}

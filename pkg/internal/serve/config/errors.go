@@ -1,0 +1,86 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// The shapes of yaml's complaints, which speak of Go types and not of keys.
+var (
+	located    = regexp.MustCompile(`(?s)^line (\d+): (.*)$`)
+	unknownKey = regexp.MustCompile(`(?s)^field (.*) not found in type`)
+	wrongType  = regexp.MustCompile(`(?s)^cannot unmarshal .* into (\S+)$`)
+)
+
+// explain puts a decoding error in the file's own terms. It leaves out a value
+// of the wrong type, which may be a misplaced secret.
+func explain(err error, text []byte) error {
+	typeErr, ok := errors.AsType[*yaml.TypeError](err)
+	var root yaml.Node
+	if !ok || yaml.Unmarshal(text, &root) != nil {
+		return errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+	}
+	var errs []error
+	for _, complaint := range typeErr.Errors {
+		errs = append(errs, errors.New(rephrase(complaint, &root)))
+	}
+	return errors.Join(errs...)
+}
+
+func rephrase(complaint string, root *yaml.Node) string {
+	m := located.FindStringSubmatch(complaint)
+	if m == nil {
+		return complaint
+	}
+	line, _ := strconv.Atoi(m[1])
+	what := m[2]
+	if m := unknownKey.FindStringSubmatch(what); m != nil {
+		return fmt.Sprintf("line %d: unknown key %q", line, m[1])
+	}
+	if m := wrongType.FindStringSubmatch(what); m != nil {
+		what = "expected " + describeType(m[1])
+	}
+	if key := keyAt(root, line); key != "" {
+		what = key + ": " + what
+	}
+	return fmt.Sprintf("line %d: %s", line, what)
+}
+
+func describeType(goType string) string {
+	switch {
+	case strings.HasPrefix(goType, "[]"):
+		return "a list, such as [a, b]"
+	case strings.Contains(goType, "int") && !strings.Contains(goType, "."):
+		return "a whole number"
+	case goType == "float64":
+		return "a number"
+	case goType == "bool":
+		return "true or false"
+	case goType == "string", goType == "forecast.Model", goType == "config.Secret":
+		return "a single value"
+	}
+	return "keys with values"
+}
+
+// keyAt returns the last key that begins on or before a line. On a line that
+// holds several, it is the first.
+func keyAt(n *yaml.Node, line int) (key string) {
+	for i, child := range n.Content {
+		if child.Line > line {
+			break
+		}
+		if n.Kind == yaml.MappingNode && i%2 == 0 {
+			if key = child.Value; child.Line == line {
+				return key
+			}
+		} else if inner := keyAt(child, line); inner != "" {
+			key = inner
+		}
+	}
+	return key
+}

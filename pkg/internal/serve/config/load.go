@@ -1,0 +1,147 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	promconfig "github.com/prometheus/common/config"
+	"go.yaml.in/yaml/v3"
+)
+
+const maxFileBytes = 1 << 20
+
+// Load returns the valid Config that results from the defaults, the file at
+// path unless that is empty, and then override, which may be nil. Overrides act
+// on the file's top level, so what an entry of targets sets for itself stands.
+// The file's relative paths start from its directory.
+func Load(path string, override func(*Config)) (*Config, error) {
+	if override == nil {
+		override = func(*Config) {}
+	}
+	if path == "" {
+		c := Default()
+		override(c)
+		return c, c.Validate()
+	}
+	text, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	dir, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return nil, err
+	}
+	c, err := parse(text, dir, override)
+	if err == nil {
+		err = c.Validate()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return c, nil
+}
+
+func readFile(path string) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(f, maxFileBytes+1))
+	if len(text) > maxFileBytes {
+		return nil, fmt.Errorf("%s is larger than the limit of 1 MiB", path)
+	}
+	return text, err
+}
+
+func parse(text []byte, dir string, override func(*Config)) (*Config, error) {
+	if err := checkKeys(text); err != nil {
+		return nil, err
+	}
+	var top map[string]yaml.Node
+	if err := yaml.Unmarshal(text, &top); err != nil {
+		return nil, err
+	}
+	var entries []yaml.Node
+	if list, ok := top["targets"]; ok {
+		if err := list.Decode(&entries); err != nil {
+			return nil, err
+		}
+		delete(top, "targets")
+	}
+	// Each entry is decoded over a top level of its own, since a copy would
+	// share its pointers and maps with the others.
+	base := func() (*Config, error) {
+		c := Default()
+		err := mapping(top).Decode(c)
+		c.setDirectory(dir)
+		override(c)
+		return c, err
+	}
+	c, err := base()
+	for i := 0; err == nil && i < min(len(entries), MaxTargets+1); i++ {
+		var own *Config
+		if own, err = base(); err == nil {
+			err = own.Target.amend(&entries[i], dir)
+			c.Targets = append(c.Targets, own.Target)
+		}
+	}
+	return c, err
+}
+
+// amend decodes an entry of targets over t.
+func (t *Target) amend(entry *yaml.Node, dir string) error {
+	inherited := t.RequestLogs // They may come from a flag, and then do not start from dir.
+	t.RequestLogs = nil
+	err := entry.Decode(t)
+	if t.setDirectory(dir); t.RequestLogs == nil {
+		t.RequestLogs = inherited
+	}
+	return err
+}
+
+func mapping(values map[string]yaml.Node) *yaml.Node {
+	n := &yaml.Node{Kind: yaml.MappingNode}
+	for key, value := range values {
+		n.Content = append(n.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: key}, &value)
+	}
+	return n
+}
+
+// checkKeys decodes the whole file strictly, for its errors alone.
+func checkKeys(text []byte) error {
+	d := yaml.NewDecoder(bytes.NewReader(text))
+	d.KnownFields(true)
+	if err := d.Decode(Default()); err != nil && !errors.Is(err, io.EOF) {
+		return explain(err, text)
+	}
+	for {
+		var next yaml.Node
+		switch err := d.Decode(&next); {
+		case errors.Is(err, io.EOF):
+			return nil
+		case err != nil:
+			return explain(err, text)
+		case len(next.Content) > 0 && next.Content[0].ShortTag() != "!!null":
+			return fmt.Errorf("line %d: a second YAML document begins; list all targets in one", next.Line)
+		}
+	}
+}
+
+func (c *Config) setDirectory(dir string) {
+	c.DataDir = promconfig.JoinDir(dir, c.DataDir)
+	c.Security.SetDirectory(dir)
+	c.Target.setDirectory(dir)
+}
+
+func (t *Target) setDirectory(dir string) {
+	for i, pattern := range t.RequestLogs {
+		t.RequestLogs[i] = promconfig.JoinDir(dir, pattern)
+	}
+	t.EngineClient.SetDirectory(dir)
+	t.Prometheus.Client.SetDirectory(dir)
+}

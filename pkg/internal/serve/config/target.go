@@ -1,0 +1,214 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	promconfig "github.com/prometheus/common/config"
+
+	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/source"
+	"github.com/failcast/failcast/pkg/internal/source/backfill"
+	"github.com/failcast/failcast/pkg/internal/source/metric"
+	"github.com/failcast/failcast/pkg/internal/source/requestlog"
+	"github.com/failcast/failcast/pkg/internal/source/scrape"
+)
+
+// DefaultName is the name of a target that was given none.
+const DefaultName = "default"
+
+const (
+	defaultScrapeInterval = 5 * time.Second
+	defaultLateness       = 5 * time.Second
+	defaultBackfill       = 7 * 24 * time.Hour
+)
+
+// Target is a pool of interchangeable replicas and the request log in front of it.
+type Target struct {
+	Name string `yaml:"name"`
+
+	Engines      []string                    `yaml:"engines"`
+	EngineClient promconfig.HTTPClientConfig `yaml:"engine_client"`
+	// ScrapeInterval, ScrapeTimeout and Lateness follow the Interval unless set.
+	ScrapeInterval *Duration  `yaml:"scrape_interval"`
+	ScrapeTimeout  *Duration  `yaml:"scrape_timeout"`
+	Signals        []Signal   `yaml:"signals"`
+	Prometheus     Prometheus `yaml:"prometheus"`
+
+	RequestLogs []string            `yaml:"request_logs"`
+	Fields      *requestlog.Mapping `yaml:"fields"`
+	TimeZone    Zone                `yaml:"time_zone"`
+	Match       Match               `yaml:"match"`
+	Lateness    *Duration           `yaml:"lateness"`
+
+	Timeouts  []Duration     `yaml:"timeouts"`
+	Interval  Duration       `yaml:"interval"`
+	Window    Window         `yaml:"window"`
+	Retention Duration       `yaml:"retention"`
+	Horizons  []int          `yaml:"horizons"`
+	Model     forecast.Model `yaml:"model"`
+	Thesis    Recipe         `yaml:"thesis"`
+}
+
+// Signal is an extra feature: one of the engine's metrics, or a PromQL query.
+type Signal struct {
+	Name   string `yaml:"name"`
+	Metric string `yaml:"metric"`
+	Query  string `yaml:"query"`
+}
+
+// Prometheus is where the engines' past is, and where queries are evaluated.
+type Prometheus struct {
+	URL      string `yaml:"url"`
+	Selector string `yaml:"selector"`
+	// Backfill is how far back to read at start.
+	Backfill Duration                    `yaml:"backfill"`
+	Client   promconfig.HTTPClientConfig `yaml:"client"`
+}
+
+// Match picks a target's requests from a log that it shares with others.
+type Match struct {
+	Model    Pattern `yaml:"model"`
+	Upstream Pattern `yaml:"upstream"`
+}
+
+// Picks reports whether r belongs to the target.
+func (m Match) Picks(r source.Request) bool {
+	return m.Model.matches(r.Model) && m.Upstream.matches(r.Upstream)
+}
+
+// Lacks names a field that m needs and r has not got, or returns "".
+func (m Match) Lacks(r source.Request) string {
+	switch {
+	case r.Model == "" && !m.Model.matches(""):
+		return "model"
+	case r.Upstream == "" && !m.Upstream.matches(""):
+		return "upstream"
+	}
+	return ""
+}
+
+// Recipe is a forecast.Recipe as a file spells it.
+type Recipe struct {
+	Lags         int     `yaml:"lags"`
+	Trees        int     `yaml:"trees"`
+	MaxDepth     int     `yaml:"max_depth"`
+	LearningRate float64 `yaml:"learning_rate"`
+	Alpha        float64 `yaml:"alpha"`
+	Lambda       float64 `yaml:"lambda"`
+}
+
+func defaultTarget() Target {
+	return Target{
+		Name:       DefaultName,
+		Prometheus: Prometheus{Backfill: Duration(defaultBackfill)},
+		Interval:   Duration(forecast.DefaultInterval),
+		Retention:  Duration(forecast.DefaultRetention),
+		Horizons:   forecast.DefaultHorizons,
+		Model:      forecast.Default,
+		Thesis:     Recipe(forecast.PaperRecipe),
+	}
+}
+
+// Scrapes returns the number of scrapes in an interval. By default they are
+// 5 s apart, or as much closer as fits twelve into an interval, but no closer
+// than 25 ms.
+func (t Target) Scrapes() int {
+	interval := time.Duration(t.Interval)
+	every := t.ScrapeInterval.or(min(defaultScrapeInterval, max(interval/12, 25*time.Millisecond)))
+	return max(int(math.Round(float64(interval)/float64(every))), 1)
+}
+
+// ScrapeStep returns the time between scrapes.
+func (t Target) ScrapeStep() time.Duration {
+	return time.Duration(t.Interval) / time.Duration(t.Scrapes())
+}
+
+// Wait returns how long an interval stays open after its end: the lateness,
+// which by default is 5 s, or a quarter of the interval if that is less.
+func (t Target) Wait() time.Duration {
+	return t.Lateness.or(min(defaultLateness, time.Duration(t.Interval)/4))
+}
+
+// CoreOptions returns the options of the target's forecast.Core. A target with
+// neither engines nor logs lives on pushed records, which count as a log.
+func (t Target) CoreOptions() forecast.Options {
+	opts := forecast.Options{
+		Model:     t.Model,
+		Interval:  time.Duration(t.Interval),
+		Retention: time.Duration(t.Retention),
+		Window:    time.Duration(t.Window),
+		Horizons:  t.Horizons,
+		Deadlines: t.deadlines(),
+		Recipe:    forecast.Recipe(t.Thesis),
+		HasEngine: len(t.Engines) > 0,
+		HasLog:    len(t.RequestLogs) > 0 || len(t.Engines) == 0,
+		Live:      true,
+	}
+	var queried []string
+	for _, s := range t.Signals {
+		if s.Query == "" {
+			opts.Signals = append(opts.Signals, s.Name)
+		} else {
+			queried = append(queried, s.Name)
+		}
+	}
+	opts.Signals = append(opts.Signals, queried...)
+	return opts
+}
+
+// LogOptions returns how to read the target's logs and pushed records.
+func (t Target) LogOptions() requestlog.Options {
+	return requestlog.Options{Deadlines: t.deadlines(), Zone: t.TimeZone.Location, Mapping: t.Fields}
+}
+
+func (t Target) deadlines() (deadlines []time.Duration) {
+	for _, d := range t.Timeouts {
+		deadlines = append(deadlines, time.Duration(d))
+	}
+	return deadlines
+}
+
+// NewScraper returns a scraper of the target's engines.
+func (t Target) NewScraper() (*scrape.Scraper, error) {
+	signals, _, err := t.parseSignals()
+	if err != nil {
+		return nil, err
+	}
+	timeout := t.ScrapeTimeout.or(max(t.ScrapeStep()*4/5, time.Second))
+	return scrape.New(scrape.Config{URLs: t.Engines, HTTP: t.EngineClient, Timeout: timeout, Signals: signals})
+}
+
+// NewPrometheus returns a client of the target's Prometheus.
+func (t Target) NewPrometheus() (*backfill.Client, error) {
+	signals, queries, err := t.parseSignals()
+	if err != nil {
+		return nil, err
+	}
+	p := t.Prometheus
+	return backfill.New(backfill.Config{
+		URL: p.URL, HTTP: p.Client, Selector: p.Selector, Signals: signals, Queries: queries, Step: t.ScrapeStep(),
+	})
+}
+
+func (t Target) parseSignals() (signals metric.Signals, queries []backfill.Query, err error) {
+	for _, s := range t.Signals {
+		switch {
+		case (s.Metric == "") == (s.Query == ""):
+			err = errors.New("give either metric or query")
+		case s.Query != "":
+			queries = append(queries, backfill.Query{Name: s.Name, Expr: s.Query})
+		default:
+			var selector metric.Selector
+			selector, err = metric.ParseSelector(s.Metric)
+			signals = append(signals, selector)
+		}
+		if err != nil {
+			return nil, nil, fmt.Errorf("%s: %w", cmp.Or(s.Name, "a signal"), err)
+		}
+	}
+	return signals, queries, nil
+}

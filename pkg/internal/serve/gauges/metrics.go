@@ -1,0 +1,90 @@
+package gauges
+
+import "github.com/prometheus/client_golang/prometheus"
+
+// Metric describes one of the daemon's metrics. Names and labels are a promise.
+type Metric struct {
+	Name, Help string
+	// Type is "gauge" or "counter".
+	Type   string
+	Labels []string
+
+	desc *prometheus.Desc
+}
+
+// Metrics lists every metric of failcast's own, in the order below.
+var Metrics []*Metric
+
+var (
+	forecastRate     = gauge("forecast_failure_ratio", "Share of requests expected to fail in the interval that ends one horizon after the last closed one. Absent without a forecast.", "horizon")
+	forecastLower    = gauge("forecast_failure_lower_ratio", "Lower end of the forecast's 90% band.", "horizon")
+	forecastUpper    = gauge("forecast_failure_upper_ratio", "Upper end of the forecast's 90% band.", "horizon")
+	forecastRequests = gauge("forecast_requests", "Requests expected to end in the forecast interval.", "horizon")
+	forecastFailures = gauge("forecast_failures", "Requests expected to fail in the forecast interval. Unlike the ratio, it can be summed over a fleet.", "horizon")
+	topCause         = gauge("forecast_top_cause_ratio", "Attribution of the feature that raises the forecast most. Absent when none raises it.", "horizon", "feature")
+	attribution      = gauge("feature_attribution_ratio", "A feature's part in the nearest forecast, summed over its lags. With the feature baseline, they add up to the forecast.", "feature")
+
+	observedRate     = gauge("observed_failure_ratio", "Share of requests that failed in the last closed interval. Absent when none ended.")
+	observedRequests = gauge("observed_requests", "Requests that ended in the last closed interval.")
+	observedFailures = gauge("observed_failures", "Requests that failed in the last closed interval.")
+	estimated        = gauge("outcomes_estimated", "1 if outcomes are estimated from the engine's counters, for want of a request log.")
+
+	state       = gauge("state", "1 for the target's state, and 0 for the others.", "state")
+	targetInfo  = gauge("target_info", "Always 1, with the model that forecasts.", "model")
+	interval    = gauge("interval_seconds", "Length of an interval.")
+	intervalEnd = gauge("last_interval_end_timestamp_seconds", "End of the last closed interval, from which the forecasts were made.")
+
+	queueRunning  = gauge("queue_running_requests", "Requests running at the last scrape before the forecast.")
+	queueWaiting  = gauge("queue_waiting_requests", "Requests waiting at the last scrape before the forecast.")
+	queueOldest   = gauge("queue_oldest_age_seconds", "Age of the oldest request whose client is still waiting.")
+	queueExpiring = gauge("queue_expiring_requests", "Requests that will reach their deadline in the next interval unless they finish first.")
+	deadline      = gauge("deadline_seconds", "A time-out of the clients, configured or learnt. Rank 1 is the shortest.", "rank", "origin")
+
+	scored   = gauge("scored_forecasts", "Recent forecasts with an outcome, over which errors and coverage are taken.", "horizon")
+	rmse     = gauge("forecast_rmse_ratio", "Root mean square error of recent forecasts: the model's, and that of repeating the last rate.", "horizon", "forecaster")
+	mae      = gauge("forecast_mae_ratio", "Mean absolute error of recent forecasts: the model's, and that of repeating the last rate.", "horizon", "forecaster")
+	coverage = gauge("band_coverage_ratio", "Share of recent outcomes that lay within the 90% band.", "horizon")
+
+	trainingTime = gauge("training_duration_seconds", "Time taken to retrain and forecast when the last interval closed.")
+	trainingRows = gauge("training_rows", "Intervals on which the nearest horizon's booster was trained.")
+
+	sourceUp       = gauge("source_up", "1 if all is well with every source of a kind: engine, request_log, push, prometheus or store.", "source")
+	replicas       = gauge("replicas", "Replicas that were up and down in the last round of scrapes.", "health")
+	scrapes        = counter("scrapes_total", "Scrapes of a replica.")
+	scrapeFailures = counter("scrape_failures_total", "Scrapes that failed, or gave nothing usable.")
+	records        = counter("records_total", "Requests that were counted.", "source")
+	rejected       = counter("records_rejected_total", "Records that were not counted, being malformed, from the future, expired or duplicate.", "source", "reason")
+	storeFailures  = counter("store_write_failures_total", "Commits to the store that failed.")
+	storeDamaged   = gauge("store_damaged", "1 if a damaged store was set aside at start.")
+
+	buildInfo = describe("gauge", "build_info", "Always 1, with the release.", "version", "revision", "goversion")
+	reloaded  = describe("gauge", "config_last_reload_successful", "0 if the last reload was refused, so that older settings are in force.")
+)
+
+// gauge and counter describe a metric of each target.
+func gauge(name, help string, labels ...string) *Metric {
+	return describe("gauge", name, help, append([]string{"target"}, labels...)...)
+}
+
+func counter(name, help string, labels ...string) *Metric {
+	return describe("counter", name, help, append([]string{"target"}, labels...)...)
+}
+
+func describe(kind, name, help string, labels ...string) *Metric {
+	m := &Metric{Name: "failcast_" + name, Help: help, Type: kind, Labels: labels}
+	m.desc = prometheus.NewDesc(m.Name, help, labels, nil)
+	Metrics = append(Metrics, m)
+	return m
+}
+
+func (m *Metric) sample(value float64, labels ...string) prometheus.Metric {
+	kind := prometheus.GaugeValue
+	if m.Type == "counter" {
+		kind = prometheus.CounterValue
+	}
+	sample, err := prometheus.NewConstMetric(m.desc, kind, value, labels...)
+	if err != nil {
+		return prometheus.NewInvalidMetric(m.desc, err)
+	}
+	return sample
+}

@@ -1,0 +1,78 @@
+package guard
+
+import (
+	"context"
+	"crypto/tls"
+	"net/http"
+	"strings"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/status"
+)
+
+// Handler passes the requests of admitted callers on to next. It also refuses
+// a write that another site's page asks a browser to make.
+func (g *Guard) Handler(next http.Handler) http.Handler {
+	return http.NewCrossOriginProtection().Handler(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		err := g.admit(r.TLS, r.Header.Get("Authorization"))
+		if err == nil {
+			next.ServeHTTP(w, r)
+			return
+		}
+		rules := g.rules.Load()
+		if len(rules.Auth.Users) > 0 {
+			w.Header().Add("WWW-Authenticate", `Basic realm="failcast"`)
+		}
+		if rules.token != nil {
+			w.Header().Add("WWW-Authenticate", `Bearer realm="failcast"`)
+		}
+		http.Error(w, err.Error(), http.StatusUnauthorized)
+	}))
+}
+
+// ServerOptions guard every service of a gRPC server but that of health.
+func (g *Guard) ServerOptions() []grpc.ServerOption {
+	opts := []grpc.ServerOption{
+		grpc.ChainUnaryInterceptor(func(ctx context.Context, req any, info *grpc.UnaryServerInfo, next grpc.UnaryHandler) (any, error) {
+			if err := g.admitCall(ctx, info.FullMethod); err != nil {
+				return nil, err
+			}
+			return next(ctx, req)
+		}),
+		grpc.ChainStreamInterceptor(func(srv any, stream grpc.ServerStream, info *grpc.StreamServerInfo, next grpc.StreamHandler) error {
+			if err := g.admitCall(stream.Context(), info.FullMethod); err != nil {
+				return err
+			}
+			return next(srv, stream)
+		}),
+	}
+	if cfg := g.TLSConfig(); cfg != nil {
+		opts = append(opts, grpc.Creds(credentials.NewTLS(cfg)))
+	}
+	return opts
+}
+
+func (g *Guard) admitCall(ctx context.Context, method string) error {
+	if strings.HasPrefix(method, "/"+grpc_health_v1.Health_ServiceDesc.ServiceName+"/") {
+		return nil
+	}
+	var conn *tls.ConnectionState
+	if p, ok := peer.FromContext(ctx); ok {
+		if info, ok := p.AuthInfo.(credentials.TLSInfo); ok {
+			conn = &info.State
+		}
+	}
+	var authorization string
+	if values := metadata.ValueFromIncomingContext(ctx, "authorization"); len(values) > 0 {
+		authorization = values[0]
+	}
+	if err := g.admit(conn, authorization); err != nil {
+		return status.Error(codes.Unauthenticated, err.Error())
+	}
+	return nil
+}

@@ -1,0 +1,61 @@
+package guard
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"os"
+)
+
+// TLS names the listeners' certificates. The files are read for each new
+// connection, so a renewal needs no reload.
+type TLS struct {
+	CertFile string `yaml:"cert_file"`
+	KeyFile  string `yaml:"key_file"`
+	// ClientCAFile, if set, holds the authorities of which one must have signed
+	// a caller's certificate.
+	ClientCAFile string `yaml:"client_ca_file"`
+}
+
+// Enabled reports whether the listeners speak TLS.
+func (t TLS) Enabled() bool { return t != TLS{} }
+
+func (t TLS) load() (*tls.Config, error) {
+	if !t.Enabled() {
+		return nil, nil
+	}
+	if t.CertFile == "" || t.KeyFile == "" {
+		return nil, errors.New("both cert_file (--tls-cert-file) and key_file (--tls-key-file) are needed")
+	}
+	cert, err := tls.LoadX509KeyPair(t.CertFile, t.KeyFile)
+	if err != nil {
+		return nil, fmt.Errorf("cert_file and key_file: %w", err)
+	}
+	cfg := &tls.Config{MinVersion: tls.VersionTLS12, Certificates: []tls.Certificate{cert}}
+	if t.ClientCAFile == "" {
+		return cfg, nil
+	}
+	authorities, err := os.ReadFile(t.ClientCAFile)
+	if err != nil {
+		return nil, fmt.Errorf("client_ca_file: %w", err)
+	}
+	// The kubelet's probes have no certificate, so the handshake lets a caller
+	// without one through, and admit turns it away from all else.
+	cfg.ClientAuth, cfg.ClientCAs = tls.VerifyClientCertIfGiven, x509.NewCertPool()
+	if !cfg.ClientCAs.AppendCertsFromPEM(authorities) {
+		return nil, fmt.Errorf("client_ca_file: %s holds no certificate in PEM", t.ClientCAFile)
+	}
+	return cfg, nil
+}
+
+// TLSConfig returns the settings of a listener, or nil for plain text.
+func (g *Guard) TLSConfig() *tls.Config {
+	if !g.rules.Load().TLS.Enabled() {
+		return nil
+	}
+	return &tls.Config{
+		MinVersion:         tls.VersionTLS12,
+		GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return g.rules.Load().TLS.load() },
+	}
+}

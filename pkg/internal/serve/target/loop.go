@@ -1,0 +1,213 @@
+package target
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/serve/config"
+)
+
+const (
+	// maxSleep is the longest that the loop trusts a timer. Timers know nothing
+	// of a clock step or a suspend.
+	maxSleep = time.Second
+	// maxDrain is how long an interval that is due waits for the logs to be read.
+	maxDrain = 10 * time.Second
+)
+
+// loop is the one goroutine that touches a target's Core.
+type loop struct {
+	target *Target
+	cfg    config.Target
+	logger *zap.Logger
+
+	core    *forecast.Core
+	keeper  *keeper
+	engines *engines
+	logs    *logs
+	pushed  intake
+	counts  Counts
+
+	snapshot *forecast.Snapshot
+	training time.Duration
+	// draining is when an interval came due while the logs were behind.
+	draining time.Time
+}
+
+func newLoop(t *Target, cfg config.Target, opts Options) (*loop, error) {
+	l := &loop{target: t, cfg: cfg, logger: opts.Logger.With(zap.String("target", cfg.Name))}
+	var err error
+	if l.core, l.keeper, err = restore(cfg, opts, l.logger); err != nil {
+		return nil, err
+	}
+	l.pushed = newIntake(&l.counts.Pushed, l.logger)
+	l.snapshot = l.core.Snapshot()
+	if err := l.connect(cfg); err != nil {
+		return nil, errors.Join(err, l.keeper.close())
+	}
+	return l, nil
+}
+
+// connect prepares the sources of cfg, which start no goroutine and open no file yet.
+func (l *loop) connect(cfg config.Target) error {
+	engines, err := newEngines(cfg, l.target.now, &l.counts, l.logger)
+	if err != nil {
+		return err
+	}
+	logs, err := newLogs(cfg, l.keeper.state.Positions, newIntake(&l.counts.Logged, l.logger))
+	if err != nil {
+		return err
+	}
+	l.cfg, l.engines, l.logs = cfg, engines, logs
+	return nil
+}
+
+func (l *loop) run(ctx context.Context) error {
+	l.engines.start(ctx, l.core.History().LastSample())
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		select {
+		case <-timer.C:
+			timer.Reset(l.step())
+		case sample, ok := <-l.engines.past:
+			if ok {
+				l.addSample(sample)
+			} else {
+				l.engines.endBackfill()
+				timer.Reset(0)
+			}
+		case p := <-l.target.pushes:
+			l.takePushes(p)
+		case cfg := <-l.target.configs:
+			l.reconfigure(ctx, cfg)
+			timer.Reset(0)
+		case <-ctx.Done():
+			return l.shutDown()
+		}
+	}
+}
+
+// step reads what has come in, closes the intervals that are due, and returns
+// how long to sleep. It reads a bounded amount, so the loop stays responsive
+// while it works through a long past.
+func (l *loop) step() time.Duration {
+	// The clock is read first: all that was logged by then makes the cut.
+	now := l.target.now()
+	caughtUp := l.logs.poll(now, l.addRequest)
+	l.engines.drain(l.addSample)
+
+	cut := now.Add(-l.cfg.Wait())
+	grid := l.core.History().Grid()
+	closed := grid.Start(grid.Index(cut))
+	due := !closed.Equal(l.snapshot.Time) && l.mayAdvance(now, caughtUp)
+	if due {
+		l.advance(now, closed)
+	}
+	if due || l.keeper.due(now) {
+		l.save(now)
+	}
+	l.publish(now)
+	if !caughtUp {
+		return 0
+	}
+	interval := grid.Interval()
+	return min(closed.Add(interval+l.cfg.Wait()).Sub(l.target.now()), maxSleep)
+}
+
+// mayAdvance holds the first forecast back until the whole past has been read.
+// Later ones wait for the logs too, but not for long.
+func (l *loop) mayAdvance(now time.Time, caughtUp bool) bool {
+	switch {
+	case l.engines.past != nil:
+		return false
+	case caughtUp:
+		return true
+	case l.snapshot.Time.IsZero():
+		return false
+	case l.draining.IsZero():
+		l.draining = now
+	}
+	return now.Sub(l.draining).Abs() >= maxDrain
+}
+
+// advance closes the intervals up to closed, and publishes the forecast. Any
+// other work that is done once an interval belongs before the publishing.
+func (l *loop) advance(now, closed time.Time) {
+	previous, began := l.snapshot, time.Now()
+	l.snapshot = l.core.Advance(closed)
+	l.training, l.draining = time.Since(began), time.Time{}
+	l.publish(now)
+
+	if previous.State != l.snapshot.State || previous.Time.IsZero() {
+		l.logger.Info("State changed", zap.String("state", string(l.snapshot.State)), zap.String("reason", l.snapshot.Reason))
+	}
+	if closed.Before(previous.Time) {
+		l.logger.Warn("The clock was set back", zap.Time("from", previous.Time), zap.Time("to", closed))
+	}
+}
+
+func (l *loop) publish(now time.Time) {
+	s := &Status{
+		Snapshot:     *l.snapshot,
+		Config:       l.cfg,
+		Sources:      slices.Concat(l.keeper.health(now), l.engines.health(now), l.logs.health(now), l.pushHealth(now)),
+		Counts:       l.counts,
+		Training:     l.training,
+		StoreDamaged: l.keeper.damage.err != nil,
+	}
+	if s.Time.IsZero() {
+		s.Reason = "The past is still being read."
+	}
+	s.amendState()
+
+	previous := l.target.status.Load()
+	if previous != nil && previous.Time.Equal(s.Time) {
+		s.superseded = previous.superseded
+	} else {
+		s.superseded = make(chan struct{})
+	}
+	l.target.status.Store(s)
+	if previous != nil && previous.superseded != s.superseded {
+		close(previous.superseded)
+	}
+}
+
+// save reports whether all that has been taken in is now on disk.
+func (l *loop) save(now time.Time) bool {
+	l.keeper.state.Positions = l.logs.follower.Positions()
+	if l.keeper.commit(now) != nil {
+		l.counts.StoreFailures++
+	}
+	return l.keeper.durable()
+}
+
+// reconfigure swaps the sources and keeps the history. The model's settings
+// take effect when the next interval closes.
+func (l *loop) reconfigure(ctx context.Context, cfg config.Target) {
+	if reflect.DeepEqual(cfg, l.cfg) {
+		return
+	}
+	l.keeper.state.Positions = l.logs.follower.Positions()
+	engines, logs := l.engines, l.logs
+	if err := l.connect(cfg); err != nil {
+		l.logger.Error("The new settings cannot be applied; the old ones stay", zap.Error(err))
+		return
+	}
+	engines.stop(l.addSample)
+	logs.follower.Close()
+	l.engines.start(ctx, l.core.History().LastSample())
+}
+
+func (l *loop) shutDown() error {
+	l.engines.stop(l.addSample)
+	l.save(l.target.now())
+	l.logs.follower.Close()
+	return errors.Join(l.keeper.err, l.keeper.close())
+}
