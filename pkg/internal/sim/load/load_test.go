@@ -155,6 +155,9 @@ func TestAPIKey(t *testing.T) {
 // The server answers nobody until all have called, so the run ends only if no
 // request waits for another.
 func TestTwoThousandInFlight(t *testing.T) {
+	if testing.Short() {
+		t.Skip("opens 2,000 connections")
+	}
 	const n = 2000
 	var arrived atomic.Int64
 	all := make(chan struct{})
