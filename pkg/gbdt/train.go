@@ -1,6 +1,7 @@
 package gbdt
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -9,6 +10,12 @@ import (
 // Train fits a model to the data. Each round grows one tree on the first and
 // second derivatives of the loss at the current margins.
 func Train(d Dataset, p Params) (*Model, error) {
+	return TrainContext(context.Background(), d, p)
+}
+
+// TrainContext is Train that gives up between two trees once ctx is done, with
+// an error that wraps ctx.Err().
+func TrainContext(ctx context.Context, d Dataset, p Params) (*Model, error) {
 	if err := p.validate(); err != nil {
 		return nil, fmt.Errorf("gbdt: parameters: %w", err)
 	}
@@ -22,7 +29,7 @@ func Train(d Dataset, p Params) (*Model, error) {
 	if err != nil {
 		return nil, fmt.Errorf("gbdt: parameters: %w", err)
 	}
-	trees, err := boost(&d, &p, start)
+	trees, err := boost(ctx, &d, &p, start)
 	if err != nil {
 		return nil, fmt.Errorf("gbdt: %w", err)
 	}
@@ -64,7 +71,7 @@ func startMargins(start *Model, d *Dataset) []float64 {
 	return margins
 }
 
-func boost(d *Dataset, p *Params, start *Model) ([]tree, error) {
+func boost(ctx context.Context, d *Dataset, p *Params, start *Model) ([]tree, error) {
 	if p.Trees == 0 {
 		return nil, nil
 	}
@@ -78,6 +85,9 @@ func boost(d *Dataset, p *Params, start *Model) ([]tree, error) {
 
 	var grown forest
 	for round := range p.Trees {
+		if err := ctx.Err(); err != nil {
+			return nil, fmt.Errorf("stopped after %d trees: %w", round, err)
+		}
 		t := g.growTree()
 		if slices.ContainsFunc(t, overflows) {
 			return nil, fmt.Errorf("tree %d overflows a float32; scale the labels and weights down, or lower LearningRate", round)

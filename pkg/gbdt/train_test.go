@@ -2,10 +2,13 @@ package gbdt
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"math"
 	"runtime"
 	"slices"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 )
@@ -259,6 +262,16 @@ func TestBaseScoreFromTheLabels(t *testing.T) {
 	}
 	if got := train(t, oneColumn(d.Features, 0, 0), p).Predict(d.Row(0)); !near(got, 1e-6, 1e-9) {
 		t.Errorf("labels of 0 give %v, want 1e-6", got)
+	}
+}
+
+func TestTrainingStopsWithItsContext(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Millisecond)
+	defer cancel()
+	p := paperParams()
+	p.Trees = math.MaxInt
+	if _, err := TrainContext(ctx, synthetic(1, 100, 4, 0), p); !errors.Is(err, context.DeadlineExceeded) {
+		t.Errorf("got %v, want the context's error", err)
 	}
 }
 
