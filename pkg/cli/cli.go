@@ -28,7 +28,9 @@ type root struct {
 	logFlags
 	Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
 
-	Serve serveCmd `cmd:"" help:"Run beside the engines, and publish forecasts to Prometheus, HTTP and gRPC."`
+	Serve       serveCmd       `cmd:"" help:"Run beside the engines, and publish forecasts to Prometheus, HTTP and gRPC."`
+	Forecast    forecastCmd    `cmd:"" help:"Ask a running daemon for its forecast, and the causes."`
+	CheckConfig checkConfigCmd `cmd:"" help:"Check a configuration file, and say what its targets would do."`
 
 	Inspect   inspectCmd   `cmd:"" help:"Show what failcast understands of an engine's metrics, and what is missing."`
 	Aggregate aggregateCmd `cmd:"" help:"Print a recording's aggregates as CSV, a row for each interval."`

@@ -29,6 +29,7 @@ type engines struct {
 	scraper    *scrape.Scraper  // Nil without engines.
 	prometheus *backfill.Client // Nil without engines or a URL.
 
+	started time.Time
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 	rounds  chan round
@@ -67,6 +68,7 @@ func (e *engines) start(ctx context.Context, lastSample time.Time) {
 		return
 	}
 	now := e.now()
+	e.started = now
 	e.workers.Go(func() { e.scrape(ctx, now) })
 
 	from := later(lastSample, now.Add(-time.Duration(min(e.cfg.Prometheus.Backfill, e.cfg.Retention))))
@@ -91,6 +93,12 @@ func send[T any](ctx context.Context, c chan<- T, v T) error {
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// tooEarly reports whether no scrape can have been taken before t, and none has
+// failed since. Silence before t then says nothing of the engines.
+func (e *engines) tooEarly(t time.Time) bool {
+	return e.counts.ScrapeFailures == 0 && !t.After(e.started.Add(e.cfg.ScrapeStep()))
 }
 
 // endBackfill is called when past has been closed.

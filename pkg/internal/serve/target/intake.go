@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
 	"golang.org/x/time/rate"
 
 	"github.com/failcast/failcast/pkg/internal/serve/config"
@@ -35,7 +36,7 @@ func (e event) lately(now time.Time, interval config.Duration) error {
 	return e.err
 }
 
-// throttled logs five warnings at once, and then one in ten seconds.
+// throttled logs five lines at once, and then one in ten seconds.
 type throttled struct {
 	logger  *zap.Logger
 	limiter *rate.Limiter
@@ -46,7 +47,9 @@ func throttle(logger *zap.Logger) *throttled {
 	return &throttled{logger: logger, limiter: rate.NewLimiter(rate.Every(10*time.Second), 5)}
 }
 
-func (t *throttled) warn(msg string, fields ...zap.Field) {
+func (t *throttled) warn(msg string, fields ...zap.Field) { t.at(zap.WarnLevel, msg, fields...) }
+
+func (t *throttled) at(level zapcore.Level, msg string, fields ...zap.Field) {
 	if !t.limiter.Allow() {
 		t.skipped++
 		return
@@ -55,7 +58,7 @@ func (t *throttled) warn(msg string, fields ...zap.Field) {
 		fields = append(fields, zap.Int("unlogged_before", t.skipped))
 	}
 	t.skipped = 0
-	t.logger.Warn(msg, fields...)
+	t.logger.Log(level, msg, fields...)
 }
 
 // intake screens the records of one kind of source, and accounts for those

@@ -23,9 +23,10 @@ const (
 
 // loop is the one goroutine that touches a target's Core.
 type loop struct {
-	target *Target
-	cfg    config.Target
-	logger *zap.Logger
+	target   *Target
+	cfg      config.Target
+	logger   *zap.Logger
+	stateLog *throttled
 
 	core    *forecast.Core
 	keeper  *keeper
@@ -46,6 +47,7 @@ func newLoop(t *Target, cfg config.Target, opts Options) (*loop, error) {
 	if l.core, l.keeper, err = restore(cfg, opts, l.logger); err != nil {
 		return nil, err
 	}
+	l.stateLog = throttle(l.logger)
 	l.pushed = newIntake(&l.counts.Pushed, l.logger)
 	l.snapshot = l.core.Snapshot()
 	if err := l.connect(cfg); err != nil {
@@ -145,9 +147,6 @@ func (l *loop) advance(now, closed time.Time) {
 	l.training, l.draining = time.Since(began), time.Time{}
 	l.publish(now)
 
-	if previous.State != l.snapshot.State || previous.Time.IsZero() {
-		l.logger.Info("State changed", zap.String("state", string(l.snapshot.State)), zap.String("reason", l.snapshot.Reason))
-	}
 	if closed.Before(previous.Time) {
 		l.logger.Warn("The clock was set back", zap.Time("from", previous.Time), zap.Time("to", closed))
 	}
@@ -162,8 +161,11 @@ func (l *loop) publish(now time.Time) {
 		Training:     l.training,
 		StoreDamaged: l.keeper.damage.err != nil,
 	}
-	if s.Time.IsZero() {
+	switch {
+	case s.Time.IsZero():
 		s.Reason = "The past is still being read."
+	case s.State == forecast.Stale && l.engines.tooEarly(s.Time):
+		s.State, s.Reason = forecast.WarmingUp, "No interval has closed since scraping began."
 	}
 	s.amendState()
 
@@ -176,6 +178,9 @@ func (l *loop) publish(now time.Time) {
 	l.target.status.Store(s)
 	if previous != nil && previous.superseded != s.superseded {
 		close(previous.superseded)
+	}
+	if previous != nil && previous.State != s.State {
+		l.stateLog.at(zap.InfoLevel, "State changed", zap.String("state", string(s.State)), zap.String("reason", s.Reason))
 	}
 }
 

@@ -1,0 +1,126 @@
+package client
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/prometheus/common/model"
+
+	failcastv1 "github.com/failcast/failcast/pkg/api/failcast/v1"
+	"github.com/failcast/failcast/pkg/internal/serve/status"
+)
+
+const (
+	maxCauses = 5
+	// minCause is the least part in a forecast that shows at one decimal of a percent.
+	minCause = 0.0005
+)
+
+// WriteForecast writes a reply for people to read.
+func WriteForecast(out io.Writer, r *failcastv1.ForecastResponse) error {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(w, "%s: %s. %s\n", r.GetTarget(), stateWords(r.GetState()), r.GetReason())
+	if r.GetEstimated() {
+		fmt.Fprintln(w, "Outcomes are estimated from the engine's counters, for want of a request log.")
+	}
+	writeHorizons(w, r)
+	writeCauses(w, r.GetCauses())
+	writeFacts(w, r)
+	return w.Flush()
+}
+
+func writeHorizons(w io.Writer, r *failcastv1.ForecastResponse) {
+	if len(r.GetForecasts()) == 0 {
+		return
+	}
+	fmt.Fprintln(w, "\nHORIZON\tINTERVAL FROM\tFAILURE RATE\t90% BAND\tFAILURES")
+	for _, f := range r.GetForecasts() {
+		fmt.Fprintf(w, "%v\t%s\t%s\t%s to %s\t%s of %s\n",
+			model.Duration(time.Duration(f.GetHorizon())*r.GetInterval().AsDuration()),
+			f.GetIntervalStart().AsTime().Format(time.RFC3339Nano), status.Percent(f.GetFailureRate()),
+			percent(f.Lower), percent(f.Upper), count(f.ExpectedFailures), count(f.ExpectedRequests))
+	}
+}
+
+func writeCauses(w io.Writer, causes []*failcastv1.Attribution) {
+	for i, c := range causes[:min(len(causes), maxCauses)] {
+		if math.Abs(c.GetRate()) < minCause {
+			return
+		}
+		if i == 0 {
+			fmt.Fprintln(w, "\nWhat moves the nearest forecast, in percentage points:")
+		}
+		fmt.Fprintf(w, "  %+5.1f\t%s\n", 100*c.GetRate(), c.GetDescription())
+	}
+}
+
+func writeFacts(w io.Writer, r *failcastv1.ForecastResponse) {
+	fmt.Fprintln(w)
+	if o := r.GetObserved(); o != nil {
+		fmt.Fprintf(w, "Last interval:\t%d of %d requests failed (%s)\n", o.GetFailures(), o.GetRequests(), percent(o.FailureRate))
+	}
+	if q := r.GetQueue(); q != nil {
+		fmt.Fprintf(w, "In flight:\t%s running, %s waiting, the oldest for %v; %s due to expire\n",
+			count(q.Running), count(q.Waiting), rounded(q.GetOldestAge().AsDuration()), count(q.DueToExpire))
+	}
+	for _, d := range r.GetDeadlines() {
+		origin := "configured"
+		if d.GetLearnt() {
+			origin = "learnt"
+		}
+		fmt.Fprintf(w, "Deadline:\t%v, %s\n", rounded(d.GetAfter().AsDuration()), origin)
+	}
+	if scores := r.GetScores(); len(scores) > 0 && scores[0].GetCount() > 0 {
+		s := scores[0]
+		fmt.Fprintf(w, "Track record:\tRMSE %.3f over %d forecasts (repeating the last rate: %.3f); the band held %s\n",
+			s.GetRmse(), s.GetCount(), s.GetLastRmse(), percent(s.BandCoverage))
+	}
+	for _, s := range r.GetSources() {
+		if !s.GetHealthy() {
+			fmt.Fprintf(w, "In trouble:\t%s: %s\n", s.GetName(), s.GetError())
+		}
+	}
+}
+
+// WriteTargets writes a line for each target.
+func WriteTargets(out io.Writer, r *failcastv1.ListTargetsResponse) error {
+	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(w, "TARGET\tFAILURE RATE\tSTATE\tREASON")
+	for _, t := range r.GetTargets() {
+		rate := percent(t.FailureRate)
+		if t.GetEstimated() {
+			rate += " (estimated)"
+		}
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", t.GetName(), rate, stateWords(t.GetState()), t.GetReason())
+	}
+	return w.Flush()
+}
+
+func stateWords(s failcastv1.State) string {
+	return strings.ReplaceAll(strings.ToLower(strings.TrimPrefix(s.String(), "STATE_")), "_", " ")
+}
+
+func percent(share *float64) string {
+	if share == nil {
+		return "-"
+	}
+	return status.Percent(*share)
+}
+
+func count(n *float64) string {
+	if n == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%.0f", *n)
+}
+
+func rounded(d time.Duration) time.Duration {
+	if d < 10*time.Second {
+		return d.Round(10 * time.Millisecond)
+	}
+	return d.Round(time.Second)
+}
