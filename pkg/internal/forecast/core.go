@@ -7,6 +7,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/failcast/failcast/pkg/internal/forecast/queue"
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/source"
 )
@@ -15,8 +16,6 @@ const (
 	// liveDetails is how many intervals of a past that is read at start-up keep
 	// their detail: half a day at one minute.
 	liveDetails = 720
-	// keptDetails is how many closed intervals keep theirs.
-	keptDetails = 180
 	// noCut is the cut of a Core that has closed no interval.
 	noCut = math.MinInt64
 )
@@ -36,6 +35,7 @@ type Core struct {
 	opts    Options
 	journal *history.Journal
 	history *history.History
+	tracker *queue.Tracker
 	model   model
 	board   *scoreboard
 
@@ -55,13 +55,26 @@ func New(opts Options) (*Core, error) {
 	historyOpts := history.Options{Interval: c.opts.Interval, Signals: opts.Signals, Estimated: !opts.HasLog, Journal: c.journal}
 	if opts.Live {
 		historyOpts.MaxDetails = liveDetails
+		// What is too old to replay may still show the clients' deadlines.
+		historyOpts.Evicted = func(d *history.Detail) {
+			if d.Index >= c.cut {
+				c.tracker.LearnDeadlines(d)
+			}
+		}
 	}
 	c.history = history.New(historyOpts)
 	c.board = newScoreboard(c.history, c.journal)
-	if c.opts.Model == Last {
+	c.tracker = queue.NewTracker(c.history, c.opts.Deadlines, !opts.HasLog)
+	switch c.opts.Model {
+	case Last:
 		c.model = lastModel{c.history}
-	} else {
+	case Thesis:
 		c.model = thesisModel{c.history, c.opts}
+	case Default:
+		var err error
+		if c.model, err = newDefaultModel(c.history, c.journal, c.opts); err != nil {
+			return nil, err
+		}
 	}
 	c.snapshot = c.newSnapshot(c.history.At(0))
 	c.snapshot.Time, c.snapshot.Observed.Start = time.Time{}, time.Time{}
@@ -90,9 +103,12 @@ func (c *Core) Advance(now time.Time) *Snapshot {
 	if cut == c.cut && !c.snapshot.Time.IsZero() {
 		return c.snapshot
 	}
-	c.close(cut)
+	q := c.close(cut)
 
 	s := c.newSnapshot(c.history.At(cut - 1))
+	if q != nil {
+		s.Queue, s.Deadlines = describeQueue(q), q.Deadlines
+	}
 	var available bool
 	s.State, s.Reason, available = c.diagnose(s)
 	if available {
@@ -106,12 +122,38 @@ func (c *Core) Advance(now time.Time) *Snapshot {
 	return s
 }
 
-// close moves the cut, and lets go of what has become too old.
-func (c *Core) close(cut int64) {
+// close moves the cut, and lets go of what has become too old. It returns the
+// queue at the cut, or nil if nobody has a use for it.
+func (c *Core) close(cut int64) (q *queue.State) {
+	m, learns := c.model.(*defaultModel)
+	if learns || c.opts.Live {
+		for _, next := range c.cutsUpTo(cut) {
+			if next == c.cut {
+				q = c.tracker.Peek(next) // It was learnt from before a restart.
+			} else {
+				q = c.tracker.Observe(next)
+			}
+			if learns {
+				m.observe(next, q)
+			}
+		}
+		c.journal.Touch(history.Key{Kind: kindKnowledge})
+	}
 	c.cut = cut
 	c.journal.Touch(history.Key{Kind: kindCut})
-	c.history.DropDetails(math.MinInt64, cut-keptDetails)
+	c.history.DropDetails(math.MinInt64, cut-queue.LongestSpan)
 	c.history.Expire(cut, int(min(c.opts.Retention/c.opts.Interval, MaxRetained)))
+	return q
+}
+
+// cutsUpTo returns the end of each open interval that has a detail, up to and
+// including cut.
+func (c *Core) cutsUpTo(cut int64) []int64 {
+	var cuts []int64
+	for _, d := range c.history.Details(c.cut, cut-1) {
+		cuts = append(cuts, d.Index+1)
+	}
+	return append(cuts, cut)
 }
 
 func (c *Core) newSnapshot(observed history.Interval) *Snapshot {

@@ -10,8 +10,10 @@ import (
 
 // The kinds of record that a Core stores beside those of its History.
 const (
-	kindCut   = 'c'
-	kindRound = 'r'
+	kindCut       = 'c'
+	kindKnowledge = 'k'
+	kindExample   = 'x'
+	kindRound     = 'r'
 )
 
 // Changes yields, in key order, the records that differ from what was last
@@ -34,6 +36,11 @@ func (c *Core) encode(k history.Key) []byte {
 	switch k.Kind {
 	case kindCut:
 		return history.Append(nil, c.cut)
+	case kindKnowledge:
+		return c.tracker.Encode()
+	case kindExample:
+		// Only model Default touches examples.
+		return c.model.(*defaultModel).examples.encode(k.Index)
 	case kindRound:
 		if i := slices.IndexFunc(c.board.rounds, func(r round) bool { return r.cut == k.Index }); i >= 0 {
 			return history.AppendSlice(nil, c.board.rounds[i].claims)
@@ -62,6 +69,13 @@ func (c *Core) restore(k history.Key, value []byte) error {
 	switch k.Kind {
 	case kindCut:
 		c.cut = history.Read[int64](d)
+	case kindKnowledge:
+		c.tracker.Restore(d)
+	case kindExample:
+		// Under another model, the examples stay in the store untouched.
+		if m, ok := c.model.(*defaultModel); ok {
+			m.examples.kept = append(m.examples.kept, m.withMargins(decodeExample(k.Index, d)))
+		}
 	case kindRound:
 		c.board.rounds = append(c.board.rounds, round{k.Index, history.ReadSlice[claim](d)})
 	default:

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/failcast/failcast/pkg/gbdt"
 )
@@ -89,8 +90,11 @@ type Fit struct {
 	Rows     gbdt.Dataset
 }
 
-// Fit trains the booster of one horizon as of the last Advance.
+// Fit trains the booster of one of the Core's horizons as of the last Advance.
 func (c *Core) Fit(horizon int) (Fit, error) {
+	if !slices.Contains(c.opts.Horizons, horizon) || c.cut == noCut {
+		return Fit{}, fmt.Errorf("horizon %d has not been forecast", horizon)
+	}
 	if needed := c.model.warmUp(); c.intervalsWithRequests(needed) < needed {
 		return Fit{}, fmt.Errorf("model %s needs %d intervals with requests, and there are %d", c.opts.Model, needed, c.intervalsWithRequests(needed))
 	}

@@ -96,39 +96,6 @@ func (f Forecast) Causes() []Attribution {
 	return causes
 }
 
-// Queue describes the requests in flight.
-type Queue struct {
-	// Known is false, and the rest unset, without a recent scrape of the
-	// running and waiting gauges.
-	Known bool
-	// Running, Waiting and Replicas are from the last scrape.
-	Running, Waiting, Replicas float64
-	// Cohorts holds the requests whose clients are still waiting, oldest first.
-	Cohorts []Cohort
-	// OldestAge is 0 when nothing is in flight.
-	OldestAge time.Duration
-	// Due is the number of requests that will reach their deadline in the next
-	// interval unless they finish first. It is NaN while no deadline is known.
-	Due float64
-	// Stalled is set when requests are inside and no tokens come out.
-	Stalled bool
-}
-
-// Cohort is the requests in flight that arrived at about the same time.
-type Cohort struct {
-	Age      time.Duration
-	Requests float64
-}
-
-// Deadline is a time after which some of the clients give up.
-type Deadline struct {
-	After time.Duration
-	// Share is the part of all clients that give up then.
-	Share float64
-	// Learnt is false for a deadline that the user gave.
-	Learnt bool
-}
-
 // Score says how one horizon's recent forecasts turned out.
 type Score struct {
 	Horizon int

@@ -49,17 +49,48 @@ func (c *Core) diagnose(s *Snapshot) (state State, reason string, available bool
 	switch {
 	case engineSilent && quiet:
 		return Stale, "No scrape has succeeded and no request has ended lately. Check that the engine is reachable.", false
+	case c.logSilent(s, sinceRequest):
+		return Stale, c.logAdvice(), false
 	case seen < needed:
 		return WarmingUp, fmt.Sprintf("Model %s needs %d intervals with requests and has %d.", c.opts.Model, needed, seen), false
+	case s.Queue.Stalled:
+		return Stalled, "Requests are inside the engine, but no tokens come out. It may need a restart.", true
 	case sinceRequest >= withdrawAfter:
 		return Idle, fmt.Sprintf("No request has ended for %v or more, so there is no rate to forecast.", withdrawAfter*c.opts.Interval), false
-	case quiet:
+	case quiet && len(s.Queue.Cohorts) == 0:
 		return Idle, fmt.Sprintf("No request has ended for %v. The forecast is for any that come.", time.Duration(sinceRequest)*c.opts.Interval), true
 	case engineSilent:
 		return Degraded, "No scrape has succeeded lately, so the forecast rests on the request log alone. Check that the engine is reachable.", true
+	case c.opts.Model == Default && len(s.Deadlines) == 0:
+		return NoDeadline, "No deadline is known, so the first time-outs cannot be foreseen. Set --timeout to the clients' time-out.", true
 	}
-	_ = s
 	return Ready, "The forecast is up to date.", true
+}
+
+// logSilent reports whether the engine has been at work, with no request
+// ending, for longer than any request could last.
+func (c *Core) logSilent(s *Snapshot, sinceRequest int) bool {
+	longest := 10 * c.opts.Interval
+	if n := len(s.Deadlines); n > 0 {
+		longest = s.Deadlines[n-1].After
+	}
+	span := int(longest/c.opts.Interval) + silentAfter
+	if sinceRequest < span || s.Queue.Stalled {
+		return false
+	}
+	for iv := range c.history.Range(c.cut-int64(span), c.cut) {
+		if !(iv.GenerationTokens > 0) {
+			return false
+		}
+	}
+	return true
+}
+
+func (c *Core) logAdvice() string {
+	if c.opts.HasLog {
+		return "The engine is at work, but the request log shows nothing. Check the log's path and format."
+	}
+	return "The engine is at work, but its counters do not show how requests end. Add a request log."
 }
 
 // silences counts the closed intervals, up to withdrawAfter, since the last

@@ -25,6 +25,8 @@ type Options struct {
 	// MaxDetails is the number of intervals whose Detail is kept; the oldest
 	// gives way. 0 means no limit.
 	MaxDetails int
+	// Evicted, unless nil, gets a last look at a Detail that gives way.
+	Evicted func(*Detail)
 	// Journal, unless nil, is told of every change.
 	Journal *Journal
 }
@@ -220,6 +222,9 @@ func (h *History) amendDetail(index int64) *Detail {
 		if h.opts.MaxDetails > 0 && len(h.details) >= h.opts.MaxDetails {
 			if i == 0 {
 				return nil
+			}
+			if h.opts.Evicted != nil {
+				h.opts.Evicted(h.details[0])
 			}
 			h.dropDetails(0, 1)
 			i--

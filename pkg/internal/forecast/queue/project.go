@@ -1,0 +1,108 @@
+package queue
+
+import "math"
+
+// Tally is what is expected to end in one interval.
+type Tally struct {
+	Successes, Timeouts, Rejections float64
+	// Wasted counts the responses finished for clients that have left.
+	Wasted float64
+}
+
+// Requests returns the number expected to end.
+func (t Tally) Requests() float64 { return t.Successes + t.Timeouts + t.Rejections }
+
+func (t *Tally) add(successes, wasted float64) {
+	t.Successes += successes
+	t.Wasted += wasted
+}
+
+// Scenario is one way in which the future could go.
+type Scenario struct {
+	// Arrivals returns the requests offered in a step; 0 is the one that begins now.
+	Arrivals func(step int) float64
+	// Speed multiplies the engine's expected speed.
+	Speed float64
+}
+
+// pool is the engine as a projection sees it, scaled to the share that the log shows.
+type pool struct {
+	*conditions
+	// scale is replicas times coverage.
+	scale  float64
+	limits limits
+	// slots and context bound one replica's batch.
+	slots, context float64
+	// speed returns the tokens for each running request in a step.
+	speed func(work) float64
+}
+
+// room returns the limits on the batch in one of so many parts of a step.
+func (p *pool) room(parts float64) room {
+	admissions, _ := p.limits.throttle()
+	return room{
+		slots: p.slots * p.scale, context: p.context * p.scale, prompt: p.prompt,
+		admissions: admissions * p.scale / parts,
+	}
+}
+
+// step moves a line through step k and adds what ends to tally. Work is done in
+// two halves, with admissions and expiries between them. An engine that turns
+// its batch over within a step takes it in several parts.
+func (p *pool) step(l *line, k int, arrivals, factor float64, admitted *float64, tally *Tally) {
+	speed := func() float64 {
+		running, context := l.load(p.prompt)
+		return factor * p.speed(work{running / p.scale, context / p.scale, *admitted / p.scale})
+	}
+	v := speed()
+	parts := min(max(math.Ceil(3*v/p.lengths.mean), 1), 3)
+	for part := range int(parts) {
+		tally.add(l.advance(v/parts/2, p.lengths, true))
+		p.expire(l, k, float64(part), parts, tally)
+
+		inside, _ := l.totals()
+		accepted := min(arrivals/parts, max(orUnlimited(p.limits.Bound)*p.scale-inside, 0))
+		tally.Rejections += arrivals/parts - accepted
+		l.arrive(k, accepted)
+		*admitted = parts * l.fill(p.room(parts))
+		v = speed()
+		tally.add(l.advance(v/parts/2, p.lengths, true))
+	}
+}
+
+// expire takes out the requests that give up in one of the equal parts of step k.
+func (p *pool) expire(l *line, k int, part, parts float64, tally *Tally) {
+	if len(p.deadlines) == 0 {
+		return
+	}
+	for i := 0; i < len(l.parcels) && float64(k-l.parcels[i].start) > p.deadlines[0].steps-1; i++ {
+		if parcel := l.parcels[i]; !parcel.ghost {
+			share := expiring(p.deadlines, k-parcel.start)
+			gone := parcel.requests * share / (parts - share*part)
+			tally.Timeouts += gone
+			i += l.abandon(i, gone, p.keepsAbandoned)
+		}
+	}
+}
+
+// Projection is what a scenario leads to.
+type Projection struct {
+	// Tallies has an entry for each coming interval.
+	Tallies []Tally
+	// Clearing is the number of steps until no client is waiting, or else the
+	// length of the projection.
+	Clearing float64
+}
+
+// Project steps the requests in flight forward under a scenario.
+func (s *State) Project(scenario Scenario, intervals int) Projection {
+	l, admitted := s.line.clone(), s.admitted
+	p := Projection{Tallies: make([]Tally, intervals)}
+	for i := range intervals * s.perInterval {
+		if inside, ghosts := l.totals(); p.Clearing == float64(i) && inside-ghosts > 0.7 {
+			p.Clearing++
+		}
+		s.pool.step(l, s.now+i, scenario.Arrivals(i), scenario.Speed, &admitted, &p.Tallies[i/s.perInterval])
+	}
+	return p
+}

@@ -1,0 +1,49 @@
+// Command trainprior simulates a corpus of engines and writes the prior of model
+// default. Run it, with make prior, whenever the queue estimate or the inputs change.
+package main
+
+import (
+	"compress/gzip"
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+
+	"github.com/failcast/failcast/pkg/gbdt"
+	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/sim/corpus"
+)
+
+func main() {
+	out := flag.String("out", "prior.json.gz", "file to write")
+	flag.Parse()
+	if err := run(context.Background(), *out); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run(ctx context.Context, path string) error {
+	var examples gbdt.Dataset
+	for seed := range uint64(corpus.TrainingSeeds) {
+		s, err := corpus.Draw(ctx, seed)
+		if err != nil {
+			return fmt.Errorf("seed %d: %w", seed, err)
+		}
+		opts := forecast.Options{Deadlines: s.Deadlines, HasLog: s.Requests != nil, HasEngine: s.Samples != nil}
+		forecast.AppendExamples(&examples, opts, s.Requests, s.Samples)
+	}
+	prior, err := forecast.TrainPrior(examples)
+	if err != nil {
+		return err
+	}
+	log.Printf("trained %d trees on %d rows", prior.NumTrees(), len(examples.Labels))
+
+	f, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	z := gzip.NewWriter(f)
+	return errors.Join(prior.WriteJSON(z), z.Close(), f.Close())
+}
