@@ -65,17 +65,29 @@ func (cmd *loadCmd) Run(ctx context.Context, c *console) error {
 	}
 
 	c.logger.Info("Sending "+plan.String(), zap.String("model", client.Model()), zap.Float64("compression", cmd.Compression))
-	display := load.NewDisplay(c.stderr, c.logger, plan.Len())
+	meter, planned := c.meter("load"), plan.Len()
 	progress, err := load.Record(ctx, client, plan, load.RecordOptions{
 		RequestLog: cmd.RequestLog, Metrics: cmd.Metrics,
 		Scraper: scraper, ScrapeInterval: cmd.ScrapeInterval, Compression: cmd.Compression,
-		OnProgress: display.Update, Logger: c.logger,
+		OnProgress: func(p load.Progress) { meter.showLoad(p, planned) }, Logger: c.logger,
 	})
-	display.Close()
+	meter.close()
 	if progress.Sent > 0 {
-		cmd.summarize(c.stdout, progress, plan.Len())
+		cmd.summarize(c.stdout, progress, planned)
 	}
 	return err
+}
+
+// showLoad is show with the counts that tell how the server fares.
+func (m *meter) showLoad(p load.Progress, planned int) {
+	switch {
+	case m.bar != nil:
+		m.bar.Describe(fmt.Sprintf("%s: %d in flight, %d failed", p.Phase, p.InFlight(), p.Failed))
+		m.show(p.Ended(), planned)
+	case m.limiter.Allow():
+		m.logger.Info("Progress", zap.String("phase", p.Phase), zap.Int("ended", p.Ended()), zap.Int("planned", planned),
+			zap.Int("failed", p.Failed), zap.Int("in_flight", p.InFlight()))
+	}
 }
 
 func (cmd *loadCmd) scraper() (*scrape.Scraper, error) {

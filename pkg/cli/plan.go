@@ -18,6 +18,9 @@ type planCmd struct {
 }
 
 func (cmd *planCmd) Run(ctx context.Context, c *console) error {
+	if err := checkOutput("the plan", cmd.File, []string{cmd.Workload.Trace, cmd.Workload.Prompts}); err != nil {
+		return err
+	}
 	if !cmd.Force {
 		if err := refuseToReplace(cmd.File); err != nil {
 			return err

@@ -27,6 +27,7 @@ func TestSavedPlanSimulatesAsItsFlagsDo(t *testing.T) {
 		}
 	}
 
+	refuse(t, exitUsage, "overwrite the input", "plan", "prompts.txt", "--prompts=prompts.txt", "--force")
 	refuse(t, exitUsage, "--force", "plan", "plan.csv")
 	refuse(t, exitUsage, "--force", "simulate", "saved")
 	if out := succeed(t, "simulate", "saved", "--force", "--rate=1m:1"); !strings.Contains(out, " 0.0% failed") {
