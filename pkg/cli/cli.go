@@ -28,6 +28,8 @@ type root struct {
 	logFlags
 	Version kong.VersionFlag `env:"-" help:"Print the version and exit."`
 
+	Demo demoCmd `cmd:"" help:"Watch failcast call a simulated incident. It needs no GPU."`
+
 	Serve       serveCmd       `cmd:"" help:"Run beside the engines, and publish forecasts to Prometheus, HTTP and gRPC."`
 	Forecast    forecastCmd    `cmd:"" help:"Ask a running daemon for its forecast, and the causes."`
 	CheckConfig checkConfigCmd `cmd:"" help:"Check a configuration file, and say what its targets would do."`
@@ -46,6 +48,7 @@ type root struct {
 
 	Completion completionCmd `cmd:"" help:"Print a script that completes commands and flags in a shell."`
 	Complete   completeCmd   `cmd:"" hidden:""`
+	Reference  referenceCmd  `cmd:"" hidden:""`
 }
 
 // console is what a command may write to: results on stdout, progress and

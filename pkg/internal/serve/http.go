@@ -75,7 +75,7 @@ func (d *Daemon) pageTargets() (targets []status.Target) {
 	for _, s := range d.targets.Statuses() {
 		t := status.Target{Name: s.Config.Name, Snapshot: &s.Snapshot}
 		for _, src := range s.Sources {
-			shown := status.Source{Kind: src.Kind.Words(), Name: src.Name, Healthy: src.Err == nil}
+			shown := status.Source{Kind: src.Kind.Words(), Name: src.Name}
 			if src.Err != nil {
 				shown.Problem = src.Err.Error()
 			}

@@ -29,9 +29,8 @@ type Target struct {
 type Source struct {
 	// Kind says what it is, such as "engine", and Name which one.
 	Kind, Name string
-	Healthy    bool
-	// Problem says what is wrong or, for a healthy source, why its latest
-	// rejected record was rejected.
+	// Problem says what is wrong, such as why the latest rejected line was
+	// rejected. It is empty if all is well.
 	Problem string
 }
 

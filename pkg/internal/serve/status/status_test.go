@@ -26,11 +26,12 @@ func example(state forecast.State) Target {
 		Deadlines: []forecast.Deadline{{After: 200 * time.Second, Share: 1}},
 	}
 	t := Target{Name: string(state), Snapshot: s, Sources: []Source{
-		{Kind: "request log", Name: "/var/log/nginx/llm.log", Healthy: true, Problem: `/var/log/nginx/llm.log:812: "<img src=x>" is not a time`},
-		{Kind: "engine", Name: "http://vllm-0.vllm-headless.inference.svc.cluster.local:8000/metrics", Healthy: true},
+		{Kind: "request log", Name: "/var/log/nginx/llm.log"},
+		{Kind: "engine", Name: "http://vllm-0.vllm-headless.inference.svc.cluster.local:8000/metrics"},
 	}}
 	if state == forecast.Stale || state == forecast.Degraded {
-		t.Sources[1].Healthy, t.Sources[1].Problem = false, "connection refused"
+		t.Sources[0].Problem = `line 812: "<img src=x>" is not a time`
+		t.Sources[1].Problem = "connection refused"
 	} else {
 		s.Queue = forecast.Queue{Known: true, Running: 256, Waiting: 431, OldestAge: 163 * time.Second}
 	}
@@ -113,8 +114,7 @@ func TestPageExplainsTheTroubleAhead(t *testing.T) {
 		"Peak within 5 min 42% 84 of 200, in 3 min",
 		"Why 42% in 3 min percentage points requests about to reach their deadline +34 KV cache in use +8.4 length of prompts −4.2",
 		"1 min 2.0% 8.0% 91% 58",
-		"Sources failing engine",
-		`llm.log:812: "<img src=x>" is not a time`)
+		`trouble request log /var/log/nginx/llm.log line 812: "<img src=x>" is not a time`)
 }
 
 func TestUnknownIsNotShownAsZero(t *testing.T) {
@@ -125,7 +125,7 @@ func TestUnknownIsNotShownAsZero(t *testing.T) {
 
 func TestListPutsTroubleFirst(t *testing.T) {
 	h := handlerOf(example(forecast.WarmingUp), example(forecast.Ready), example(forecast.Stale))
-	shows(t, get(t, h, "/", http.StatusOK), "stale stale – – – 1 ready ready 0% 0.2% 42% in 3 min 0 warming_up warming up")
+	shows(t, get(t, h, "/", http.StatusOK), "stale stale – – – 2 ready ready 0% 0.2% 42% in 3 min 0 warming_up warming up")
 	shows(t, get(t, h, "/?target=ready", http.StatusOK), "failcast / ready", "Why 42%")
 	shows(t, get(t, h, "/?target=other", http.StatusNotFound), "There is no target “other”.", "stale")
 }

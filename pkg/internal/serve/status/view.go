@@ -20,17 +20,25 @@ const (
 	bad     tone = "bad"
 )
 
-// The rates at which the shipped alerts fire.
 const (
-	warningRate  = 0.05
+	// WarningRate is the forecast at which the shipped alert fires.
+	WarningRate  = 0.05
 	criticalRate = 0.25
 )
+
+// Peak returns the highest of a snapshot's forecasts, if it has any.
+func Peak(s *forecast.Snapshot) (forecast.Forecast, bool) {
+	if len(s.Forecasts) == 0 {
+		return forecast.Forecast{}, false
+	}
+	return slices.MaxFunc(s.Forecasts, func(a, b forecast.Forecast) int { return cmp.Compare(a.Rate, b.Rate) }), true
+}
 
 func rateTone(rate float64) tone {
 	switch {
 	case rate >= criticalRate:
 		return bad
-	case rate >= warningRate:
+	case rate >= WarningRate:
 		return warning
 	}
 	return ""
@@ -61,7 +69,6 @@ type summary struct {
 	State     string
 	StateTone tone
 	Observed  float64
-	Horizons  []horizon
 	// Next is the nearest forecast and Peak the highest; both are nil without any.
 	Next, Peak *horizon
 	Unhealthy  int
@@ -75,15 +82,14 @@ func newSummary(t Target, c clock) summary {
 		StateTone: stateTone(s.State),
 		Observed:  s.Observed.FailureRate(),
 	}
-	for _, f := range s.Forecasts {
-		v.Horizons = append(v.Horizons, horizon{f, c.span(time.Duration(f.Horizon) * s.Interval), rateTone(f.Rate)})
+	describe := func(f forecast.Forecast) *horizon {
+		return &horizon{f, c.span(time.Duration(f.Horizon) * s.Interval), rateTone(f.Rate)}
 	}
-	if len(v.Horizons) > 0 {
-		peak := slices.MaxFunc(v.Horizons, func(a, b horizon) int { return cmp.Compare(a.Rate, b.Rate) })
-		v.Next, v.Peak = &v.Horizons[0], &peak
+	if peak, ok := Peak(s); ok {
+		v.Next, v.Peak = describe(s.Forecasts[0]), describe(peak)
 	}
 	for _, source := range t.Sources {
-		if !source.Healthy {
+		if source.Problem != "" {
 			v.Unhealthy++
 		}
 	}
@@ -99,7 +105,7 @@ func (s summary) urgency() float64 {
 	case s.Peak != nil && s.Peak.Tone != "":
 		return s.Peak.Rate
 	case s.StateTone == warning || s.Unhealthy > 0:
-		return warningRate / 2
+		return WarningRate / 2
 	}
 	return 0
 }
@@ -128,9 +134,10 @@ func newDetail(t Target, c clock) *detail {
 		Chart:    newChart(s, c),
 	}
 	if d.Peak != nil {
-		d.Reach = d.Horizons[len(d.Horizons)-1].Ahead
+		d.Reach = c.span(time.Duration(s.Forecasts[len(s.Forecasts)-1].Horizon) * s.Interval)
 		// The causes worth reading are those of the trouble ahead, if there is any.
-		if d.Causes = newCauses(*d.Next); d.Peak.Tone != "" {
+		d.Causes = newCauses(*d.Next)
+		if d.Peak.Tone != "" {
 			d.Causes = newCauses(*d.Peak)
 		}
 	}
@@ -142,7 +149,7 @@ func newDetail(t Target, c clock) *detail {
 	// In a large pool, the few replicas in trouble must not be lost in the list.
 	for _, healthy := range []bool{false, true} {
 		for _, source := range t.Sources {
-			if source.Healthy == healthy {
+			if (source.Problem == "") == healthy {
 				d.Sources = append(d.Sources, source)
 			}
 		}
@@ -205,7 +212,7 @@ func newCauses(h horizon) causes {
 	shown = shown[:min(len(shown), most)]
 
 	// The scale reaches to the warning rate at least, so that a trifle looks like one.
-	low, high := 0.0, warningRate
+	low, high := 0.0, WarningRate
 	for _, a := range shown {
 		low, high = min(low, a.Rate), max(high, a.Rate)
 	}
