@@ -28,7 +28,8 @@ DEBIAN_PACKAGES := \
 	python3-pandas \
 	python3-scipy \
 	python3-statsmodels \
-	python3-xgboost
+	python3-xgboost \
+	systemd
 
 .PHONY: help
 help:
