@@ -3,6 +3,7 @@ package requestlog
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -34,16 +35,22 @@ type format struct {
 	blindSpot string
 }
 
-// recognise returns the first of formats that a record with these names is in.
-func recognise(formats []*format, names table.Names) *format {
+// recognise binds names to the first of formats that they are marked as and
+// suffice for, or else to the first that they are marked as. It returns nil if
+// there is none.
+func recognise(formats []*format, names table.Names, nested bool) *binding {
+	var lacking *binding
 	for _, f := range formats {
-		for _, mark := range f.marks {
-			if hasAll(names, mark) {
-				return f
-			}
+		if !slices.ContainsFunc(f.marks, func(mark []string) bool { return hasAll(names, mark) }) {
+			continue
 		}
+		b := bind(f, names, nested)
+		if b.err == nil {
+			return b
+		}
+		lacking = cmp.Or(lacking, b)
 	}
-	return nil
+	return lacking
 }
 
 func hasAll(names table.Names, keys []string) bool {
@@ -117,19 +124,20 @@ func (f *format) lacksTimes() error {
 }
 
 // absentColumn names a mapped field that a table does not have.
-func (f *format) absentColumn(b *binding) error {
-	for fld, keys := range f.keys {
-		if f.mapped && len(keys) > 0 && !b.has[fld] {
+func (b *binding) absentColumn() error {
+	for fld, keys := range b.format.keys {
+		if b.format.mapped && len(keys) > 0 && !b.has[fld] {
 			return fmt.Errorf("the header has no column %q, which the field mapping names", keys[0])
 		}
 	}
 	return nil
 }
 
-// absentTimes names the mapped time whose absence kept a record from matching.
-func (f *format) absentTimes(names table.Names) error {
+// whyUnknown explains why a record is in no format, given the first that was
+// tried. For a mapping it names the time that is absent.
+func (f *format) whyUnknown(names table.Names) error {
 	for _, key := range f.marks[0] {
-		if !hasAll(names, []string{key}) {
+		if f.mapped && !hasAll(names, []string{key}) {
 			return fmt.Errorf("the field mapping names %q, which is absent, and %w", key, errUnknownObject)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 )
 
 // namedFormats are the formats with named fields, as JSON or as CSV.
-var namedFormats = []*format{envoyJSON, nginxJSON, native, liteLLM, aiPerf, inferencePerf, burstGPT}
+var namedFormats = []*format{native, envoyJSON, nginxJSON, liteLLM, aiPerf, inferencePerf, burstGPT}
 
 // native is failcast's own request table.
 var native = &format{

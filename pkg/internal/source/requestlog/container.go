@@ -10,9 +10,10 @@ import (
 
 // diagnostic matches the lines that proxies write between their requests, and
 // the remarks above a table.
-var diagnostic = regexp.MustCompile(`^(?:#|sep=.$|[,;\t"]+$` +
+var diagnostic = regexp.MustCompile(`^(?:#|sep=.$|[][,;\t"]+$` +
 	`|[IWEF]\d{4} \d\d:\d\d:\d\d\.` + // klog, in ingress-nginx
 	`|\d{4}/\d\d/\d\d \d\d:\d\d:\d\d \[[a-z]+\]` + // nginx's error log
+	`|INFO: {5}` + // uvicorn, in LiteLLM
 	`|/docker-entrypoint\.sh: ` +
 	`|\[[-\d :.]+\]\[\d+\]\[[a-z]+\]` + // Envoy
 	`|[-\dT:.]+Z\t(?:debug|info|warn|warning|error)\t` + // Istio's agent
@@ -91,7 +92,7 @@ func (p *Parser) parsePiece(pc piece) (verdict, error) {
 		stream = &p.container.stderr
 	}
 	line, err := stream.add(pc)
-	if line == nil {
+	if line == nil || pc.stderr && p.insideRecord() {
 		return nothing, err
 	}
 	p.container.inside = true

@@ -26,15 +26,14 @@ func (p *Parser) Header() string {
 // starts a table. The error says what the header lacks.
 func (p *Parser) parseHeader(line []byte) (bool, error) {
 	rows := table.MatchHeader(line, p.opts.Zone, func(names table.Names) bool {
-		return len(names.Header()) > 1 && recognise(p.formats, names) != nil
+		return len(names.Header()) > 1 && recognise(p.formats, names, false) != nil
 	})
 	if rows == nil {
 		return false, nil
 	}
-	f := recognise(p.formats, rows.Names)
-	b := bind(f, rows.Names, false)
+	b := recognise(p.formats, rows.Names, false)
 	if b.err == nil {
-		b.err = f.absentColumn(b)
+		b.err = b.absentColumn()
 	}
 	p.table = &csvTable{header: string(line), rows: rows, binding: b}
 	return true, b.err

@@ -110,10 +110,10 @@ func (r *reader) endLines(start int, err error) error {
 	switch {
 	case !errors.Is(err, io.EOF):
 		return err
-	case r.parser.container.pending():
-		r.report(r.fault(start, errors.New("the file ends inside a line that the container runtime split")))
-	case r.parser.Pending():
+	case r.parser.table != nil && r.parser.table.rows.Pending():
 		r.report(r.fault(start, table.ErrUnclosedQuote))
+	case r.parser.Pending():
+		r.report(r.fault(start, errors.New("the file ends inside this record")))
 	}
 	return nil
 }

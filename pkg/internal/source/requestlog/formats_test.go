@@ -121,7 +121,7 @@ var sampleLines = []struct{ name, line, want string }{
 	},
 	{
 		"LiteLLM",
-		`{"id":"c-1","call_type":"acompletion","status":"success","startTime":1738310400.5,"endTime":1738310410.5,"response_time":0.2,` +
+		`{"id":"c-1","call_type":"acompletion","status":"success","startTime":1738310400.5,"endTime":1738310410.5,"request_duration_ms":10000,"response_time":0.2,` +
 			`"prompt_tokens":9,"completion_tokens":12,"model":"hosted_vllm/llama","model_group":"chat","api_base":"http://u:` + secret + `@vllm:8000/v1?key=` + secret + `",` +
 			`"messages":[{"content":"}]` + secret + `"}],"error_str":null,"error_information":{"error_code":"","error_class":""}}`,
 		"08:00:00.5 +10s success 9/12 c-1 chat http://vllm:8000/v1",

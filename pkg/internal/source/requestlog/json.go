@@ -21,28 +21,27 @@ func scanObject(members []member, b []byte) ([]member, error) {
 		return members, errBadJSON
 	}
 	i := skipSpace(b, 1)
-	if i == len(b)-1 && b[i] == '}' {
-		return members, nil
-	}
 	for i < len(b) && b[i] == '"' {
 		keyEnd := stringEnd(b, i)
 		colon := skipSpace(b, keyEnd)
 		if colon >= len(b) || b[colon] != ':' {
-			break
+			return members, errBadJSON
 		}
 		start := skipSpace(b, colon+1)
 		end := valueEnd(b, start)
 		members = append(members, member{key: b[i+1 : keyEnd-1], value: b[start:end]})
 		i = skipSpace(b, end)
-		if end > start && i == len(b)-1 && b[i] == '}' {
-			return members, nil
+		if end == start || i >= len(b) || b[i] != ',' && b[i] != '}' {
+			return members, errBadJSON
 		}
-		if end == start || i >= len(b) || b[i] != ',' {
-			break
+		if b[i] == ',' {
+			i = skipSpace(b, i+1)
 		}
-		i = skipSpace(b, i+1)
 	}
-	return members, errBadJSON
+	if i != len(b)-1 || b[i] != '}' {
+		return members, errBadJSON
+	}
+	return members, nil
 }
 
 func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '\r' }

@@ -62,11 +62,9 @@ func (o *objectReader) binding(formats []*format) *binding {
 		written[i] = string(m.key)
 	}
 	names := table.NewNames(written)
-	b := &binding{err: errUnknownObject}
-	if f := recognise(formats, names); f != nil {
-		b = bind(f, names, true)
-	} else if formats[0].mapped {
-		b = &binding{err: formats[0].absentTimes(names)}
+	b := recognise(formats, names, true)
+	if b == nil {
+		b = &binding{err: formats[0].whyUnknown(names)}
 	}
 	if o.shapes == nil || len(o.shapes) == maxShapes {
 		o.shapes = make(map[string]*binding)

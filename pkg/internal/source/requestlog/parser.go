@@ -46,6 +46,7 @@ type Parser struct {
 	notation  table.Notation // of JSON and text; a table has its own
 	container container
 	objects   objectReader
+	indented  indentedObject
 	tokens    []token
 	table     *csvTable // nil until a header is seen
 }
@@ -62,7 +63,7 @@ func NewParser(opts Options) *Parser {
 // Parse takes the next line and keeps no reference to it. If ok, the line
 // completed the request r. If err is not nil, a record was unreadable. With
 // neither, there is nothing to count: a header, a probe, a 404, or a piece of a
-// record. With both, the line showed that the row before it was broken off.
+// record. With both, the line showed that the record before it was broken off.
 func (p *Parser) Parse(line []byte) (r source.Request, ok bool, err error) {
 	v, err := p.parse(line)
 	if v != counted {
@@ -81,7 +82,7 @@ func (p *Parser) Prime(head []byte) {
 			break
 		}
 	}
-	p.container = container{}
+	p.container, p.indented = container{}, indentedObject{}
 	if p.table != nil {
 		p.table.rows = p.table.rows.Fork()
 		p.table.rows.Preview(head)
@@ -91,7 +92,11 @@ func (p *Parser) Prime(head []byte) {
 // Pending reports whether the Parser holds the first lines of a record. A reader
 // that stops now must resume from the last line after which it was false.
 func (p *Parser) Pending() bool {
-	return p.container.pending() || p.table != nil && p.table.rows.Pending()
+	return p.container.pending() || p.insideRecord()
+}
+
+func (p *Parser) insideRecord() bool {
+	return p.indented.text != nil || p.table != nil && p.table.rows.Pending()
 }
 
 // Format names the format of the last request, or is empty before the first.
@@ -132,18 +137,28 @@ func (p *Parser) parse(line []byte) (verdict, error) {
 
 // parsePayload reads a line as the program that logged it wrote it.
 func (p *Parser) parsePayload(line []byte) (verdict, error) {
-	if p.table != nil && p.table.rows.Pending() {
-		return p.continueRow(line)
-	}
 	text := bytes.TrimSpace(line)
 	switch {
+	case p.indented.text != nil:
+		return p.continueObject(line)
+	case p.insideRecord():
+		return p.continueRow(line)
 	case len(text) == 0:
 		return nothing, nil
+	case string(text) == "{":
+		p.beginObject(line)
+		return nothing, nil
 	case text[0] == '{' && (p.table == nil || text[len(text)-1] == '}'):
-		return p.parseObject(text)
+		return p.parseObject(bytes.TrimSuffix(text, []byte(",")))
 	case p.table != nil:
 		return p.parseRow(line)
 	}
+	return p.parseText(line)
+}
+
+// parseText reads a line that is neither JSON nor a row of a table.
+func (p *Parser) parseText(line []byte) (verdict, error) {
+	text := bytes.TrimSpace(line)
 	if v, err := p.parseAccessLine(text); !errors.Is(err, errUnknownLine) {
 		return v, err
 	}

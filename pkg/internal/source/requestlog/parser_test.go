@@ -53,6 +53,28 @@ func TestFollowedCSV(t *testing.T) {
 	}
 }
 
+func TestIndentedObjectsAmongOtherOutput(t *testing.T) {
+	const cri = "2025-01-31T08:00:00Z stdout F "
+	var object bytes.Buffer
+	if err := json.Indent(&object, []byte(okRecord), "", "    "); err != nil {
+		t.Fatal(err)
+	}
+	whole := cri + strings.ReplaceAll(object.String(), "\n", "\n2025-01-31T08:00:00Z stderr F a warning\n"+cri) + "\n"
+	log := whole + cri + "INFO:     10.0.0.1:4000 - \"POST /v1/completions\" 200 OK\n" + cri + "{\n" + cri + "    \"id\": 1,\n" + whole
+	want := okWant + "\nerror: " + errBadJSON.Error() + "\n" + okWant
+	if got := parseAll(NewParser(Options{}), log); got != want {
+		t.Errorf(" got %s\nwant %s", got, want)
+	}
+}
+
+func TestHeaderCarriesATableOverTruncation(t *testing.T) {
+	before, after := NewParser(Options{}), NewParser(Options{})
+	parseAll(before, "request_start,request_end,is_ok\n"+header)
+	if got := parseAll(after, before.Header()+"\n"+okRow); got != okWant {
+		t.Errorf("got %s", got)
+	}
+}
+
 // A follower stops at any line after which nothing is pending, and goes on with a
 // new Parser that has seen any amount of the file's head.
 func TestPrimedParserResumesAnywhere(t *testing.T) {
@@ -108,6 +130,7 @@ func FuzzParser(f *testing.F) {
 	for _, c := range sampleLines {
 		f.Add(c.line)
 	}
+	f.Add("{\n  \"request_start\": 0,\n  \"request_end\": 1,\n  \"is_ok\": true\n}\n")
 	f.Add(header + okRow + "11,1,False,HTTP 429,\"c\nd\"\n")
 	f.Add("2025-01-31T08:00:00Z stdout P {\"request_start\":0,\n2025-01-31T08:00:00Z stdout F \"request_end\":1,\"is_ok\":1}")
 	f.Add(`{"log":"{\"ts\":1,\"took\":{\"ms\":2},\"result\":\"done\"}\n","stream":"stdout"}`)

@@ -64,20 +64,19 @@ func (s *stream) each(open, closing byte, item func() error) error {
 	if err := s.expect(open); err != nil {
 		return err
 	}
-	for first := true; ; first = false {
+	for {
 		if done, err := s.accept(closing); done || err != nil {
-			return err
-		}
-		if !first {
-			if err := s.expect(','); err != nil {
-				return err
-			}
-		}
-		if _, err := s.peek(); err != nil {
 			return err
 		}
 		if err := item(); err != nil {
 			return err
+		}
+		more, err := s.accept(',')
+		if err != nil {
+			return err
+		}
+		if !more {
+			return s.expect(closing)
 		}
 	}
 }

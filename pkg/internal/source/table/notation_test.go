@@ -65,7 +65,7 @@ func TestTime(t *testing.T) {
 		base.Truncate(time.Minute):     {"2025-01-31 20:05", "2025-01-31T20:05Z"},
 		base.Truncate(24 * time.Hour):  {"2025-01-31", "31 January 2025", "1/31/2025 12:00 AM"},
 		time.Unix(0, 0).UTC():          {"0", "0.0"},
-		time.Unix(600, 250e6).UTC():    {"600.25", "600.250"},
+		time.Unix(600, 250e6).UTC():    {"600.25", "600.250", "600.25 s", "10m250ms"},
 		time.Unix(-1, -500e6).UTC():    {"-1.5"},
 		time.Unix(1735689600, 0).UTC(): {"01/01/2025"},
 	} {

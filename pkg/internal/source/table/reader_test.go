@@ -186,7 +186,7 @@ func TestUnreadableFiles(t *testing.T) {
 }
 
 func TestReaderGoesOnAfterBadRows(t *testing.T) {
-	r, err := newReader("id,prompt\n1,\"two\r\n\r\nlines\"\n2,\"a\"b\n3,"+strings.Repeat("x", MaxLineBytes)+"\n4,5\" disk\n", Options{})
+	r, err := newReader("id,prompt\n1,\"two\r\n\r\nlines\"\n2,\"a\n\"b\n3,"+strings.Repeat("x", MaxLineBytes)+"\n4,\"A\" 5\" disk\n", Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -198,7 +198,7 @@ func TestReaderGoesOnAfterBadRows(t *testing.T) {
 			got = append(got, fmt.Sprint(r.Line(), ":", r.Text(1)))
 		}
 	}
-	if want := []string{"2:two\n\nlines", "bad 5", "bad 6", `7:5" disk`}; !slices.Equal(got, want) {
+	if want := []string{"2:two\n\nlines", "bad 5", "bad 7", `8:A 5" disk`}; !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"errors"
 )
 
-var errAfterQuote = errors.New(`text follows a closing quote; inside quotes, write " as ""`)
+var errAfterQuote = errors.New(`a quoted cell runs over several lines and ends in the middle of a cell; inside quotes, write " as ""`)
 
 // splitter cuts lines into cells as RFC 4180 says. Unlike encoding/csv it is
 // handed its lines, so it can wait in the middle of a row of a growing file.
@@ -58,22 +58,25 @@ func (s *splitter) splitPlain(line []byte) {
 	}
 }
 
+// splitQuoted lets text follow a closing quote, as spreadsheets do, but not in a
+// cell that began on an earlier line: that quote may belong to another row.
 func (s *splitter) splitQuoted(line []byte) error {
+	resumed := s.open
 	for more := true; more; {
 		if !s.open {
 			line, s.open = bytes.CutPrefix(bytes.TrimLeft(line, " "), []byte{'"'})
 		}
-		quoted := s.open
-		if quoted {
+		if s.open {
 			if line = s.readQuoted(line); s.open {
 				return nil
 			}
 		}
 		var cell []byte
 		cell, line, more = bytes.Cut(line, []byte{s.delimiter})
-		if quoted && len(bytes.TrimSpace(cell)) > 0 {
+		if resumed && len(bytes.TrimSpace(cell)) > 0 {
 			return errAfterQuote
 		}
+		resumed = false
 		s.text = append(s.text, cell...)
 		s.ends = append(s.ends, len(s.text))
 	}

@@ -42,6 +42,9 @@ func (n *Notation) Time(cell []byte, unit time.Duration) (time.Time, error) {
 	if s, ok := scanSpelled(cell); ok {
 		return n.place(s, cell)
 	}
+	if d, ok := withUnits(cell); ok {
+		return afterEpoch(d, cell)
+	}
 	return time.Time{}, fmt.Errorf("%s is not a date and time; write it like 2025-01-31T08:00:00Z, or as Unix seconds", show(cell))
 }
 
@@ -65,8 +68,15 @@ func (n *Notation) sinceEpoch(num number, cell []byte, unit time.Duration) (time
 		unit = unitBySize(num)
 	}
 	d, ok := num.times(unit)
+	if !ok {
+		return time.Time{}, outOfRange(cell)
+	}
+	return afterEpoch(d, cell)
+}
+
+func afterEpoch(d time.Duration, cell []byte) (time.Time, error) {
 	t := time.Unix(0, int64(d)).UTC()
-	if !ok || t.Year() < minYear || t.Year() > maxYear {
+	if t.Year() < minYear || t.Year() > maxYear {
 		return time.Time{}, outOfRange(cell)
 	}
 	return t, nil
@@ -172,10 +182,16 @@ func (n *Notation) Duration(cell []byte, unit time.Duration) (time.Duration, err
 		seconds := ((atoi(m[1])*24+atoi(m[2]))*60+atoi(m[3]))*60 + atoi(m[4])
 		return time.Duration(seconds)*time.Second + time.Duration(nanoseconds(m[5])), nil
 	}
-	if d, err := time.ParseDuration(string(bytes.ReplaceAll(cell, []byte(" "), nil))); err == nil {
+	if d, ok := withUnits(cell); ok {
 		return d, nil
 	}
 	return 0, fmt.Errorf("%s is not a duration; write it as a number of seconds", show(cell))
+}
+
+// withUnits reads 1m30s and 250 ms.
+func withUnits(cell []byte) (time.Duration, bool) {
+	d, err := time.ParseDuration(string(bytes.ReplaceAll(cell, []byte(" "), nil)))
+	return d, err == nil
 }
 
 // atoi reads a few digits that a pattern has matched. No digits are 0.
