@@ -241,6 +241,19 @@ func TestProxyOutcomes(t *testing.T) {
 	}
 }
 
+func TestHAProxyWithoutAbortOnClose(t *testing.T) {
+	for timers, want := range map[string]string{
+		"200001/200002": "timeout", // The answer came after the longest deadline.
+		"199999/200000": "success",
+		"50/250000":     "success", // HAProxy would have noticed the end of this stream.
+	} {
+		line := strings.Replace(haproxyLine(post, "200", "----"), "-1/12500", timers, 1)
+		if got := outcomeOf(t, testOptions, line); got != want {
+			t.Errorf("%s: got %s, want %s", timers, got, want)
+		}
+	}
+}
+
 func TestOnlyPathsThatGenerateCount(t *testing.T) {
 	for request, counts := range map[string]bool{
 		"POST /team/v1/chat/completions/?next=/health": true, "POST /v1/embeddings": true, "POST /api/chat": true,

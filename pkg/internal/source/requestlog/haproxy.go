@@ -3,6 +3,7 @@ package requestlog
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"time"
 )
 
@@ -19,11 +20,11 @@ var haproxySlots = textSlots(time.Millisecond, [numFields]string{fieldStart: "%t
 //	[start] frontend backend/server TR/Tw/Tc/Tr/Ta status bytes cookie cookie state
 //	connections queues {headers} {headers} "request"
 func (r *record) fillHAProxy(t tokens) error {
-	timers := t.text(3)
-	if bytes.Count(timers, []byte("/")) != 4 {
+	timers := bytes.SplitN(t.text(3), []byte("/"), 5)
+	if len(timers) != 5 {
 		return errors.New("HAProxy's tcplog does not show requests; use mode http and option httplog")
 	}
-	total := timers[bytes.LastIndexByte(timers, '/')+1:]
+	untilHeaders, total := timers[3], timers[4]
 	if bytes.HasPrefix(total, []byte("+")) {
 		return errors.New("HAProxy logged the request before it ended; remove option logasap")
 	}
@@ -38,6 +39,7 @@ func (r *record) fillHAProxy(t tokens) error {
 	r.fill(&haproxySlots[fieldStart], t.text(0))
 	r.fill(&haproxySlots[fieldUpstream], backend)
 	r.fill(&haproxySlots[fieldDuration], total)
+	r.fill(&haproxySlots[fieldDetail], untilHeaders)
 	r.fill(&haproxySlots[fieldStatus], t.text(4))
 	r.fill(&haproxySlots[fieldState], t.text(8))
 	r.fill(&haproxySlots[fieldRequest], t.text(request))
@@ -47,7 +49,7 @@ func (r *record) fillHAProxy(t tokens) error {
 // judgeHAProxy goes by the termination state: who ended the session, and in which
 // phase. Until the response's headers the status is HAProxy's own invention, such
 // as 400 or 503 for a client that left.
-func judgeHAProxy(r *record, _ []time.Duration) (result, error) {
+func judgeHAProxy(r *record, deadlines []time.Duration) (result, error) {
 	status, err := r.status()
 	if err != nil || len(r.values[fieldState]) < 2 {
 		return byStatus(status), err
@@ -61,8 +63,13 @@ func judgeHAProxy(r *record, _ []time.Duration) (result, error) {
 		return disconnect, nil
 	case 'c', 's':
 		return timeout, nil
-	case '-', 'L', 'P':
-		if cause != 'P' || phase != 'D' {
+	case '-':
+		if byStatus(status) == success && answeredTooLate(r, deadlines) {
+			return timeout, nil
+		}
+		return byStatus(status), nil
+	case 'L', 'P':
+		if phase != 'D' {
 			return byStatus(status), nil
 		}
 	case 'S':
@@ -71,4 +78,12 @@ func judgeHAProxy(r *record, _ []time.Duration) (result, error) {
 		}
 	}
 	return broken, nil
+}
+
+// answeredTooLate reports whether the response began after every client's
+// deadline. Without option abortonclose, HAProxy sends it to the closed
+// connection and logs a normal end.
+func answeredTooLate(r *record, deadlines []time.Duration) bool {
+	wait, err := r.notation.Duration(r.values[fieldDetail], time.Millisecond)
+	return err == nil && len(deadlines) > 0 && wait > slices.Max(deadlines)
 }

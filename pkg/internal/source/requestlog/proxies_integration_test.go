@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/http/httptest"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -95,7 +94,10 @@ func TestIntegrationProxiesCountWhatClientsSaw(t *testing.T) {
 			for _, log := range p.logs {
 				var got counts
 				// A proxy writes its line a moment after the client has left.
-				poll(func() bool { got = count(t, filepath.Join(dir, log)); return got.requests >= want.requests })
+				testenv.Await(t, "every request in "+log, func() bool {
+					got = count(t, filepath.Join(dir, log))
+					return got.requests >= want.requests
+				})
 				t.Logf("clients %+v, %s %+v", want, log, got)
 				if got != want {
 					t.Errorf("the counts differ; %s is:\n%s", log, readText(t, filepath.Join(dir, log)))
@@ -126,7 +128,7 @@ func startEngine(t *testing.T) (url string) {
 }
 
 func (p proxy) start(t *testing.T, dir, engineURL string) (url string) {
-	address := freeAddress(t)
+	address := testenv.FreeAddress(t)
 	config := filepath.Join(dir, "config")
 	fill := strings.NewReplacer("DIR", dir, "LISTEN", address, "ENGINE_URL", engineURL, "ENGINE_ADDRESS", strings.TrimPrefix(engineURL, "http://"))
 	if err := os.WriteFile(config, []byte(fill.Replace(p.config)), 0o600); err != nil {
@@ -137,33 +139,17 @@ func (p proxy) start(t *testing.T, dir, engineURL string) (url string) {
 		t.Fatal(err)
 	}
 	defer stdout.Close()
-	cmd := exec.CommandContext(t.Context(), testenv.Program(t, p.program), append(p.args, config)...)
+	cmd := testenv.Command(t, testenv.Program(t, p.program), append(p.args, config)...)
 	cmd.Stdout, cmd.Stderr = stdout, t.Output()
 	if err := cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = cmd.Wait() }) // The end of the test kills it.
-	poll(func() bool {
+	t.Cleanup(func() { _ = cmd.Wait() }) // The end of the test stops it.
+	testenv.Await(t, p.program, func() bool {
 		conn, err := net.Dial("tcp", address)
 		return err == nil && conn.Close() == nil
 	})
 	return "http://" + address
-}
-
-func freeAddress(t *testing.T) string {
-	l, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer l.Close()
-	return l.Addr().String()
-}
-
-// poll waits for done, but not for ever.
-func poll(done func() bool) {
-	for limit := time.Now().Add(30 * time.Second); !done() && time.Now().Before(limit); {
-		time.Sleep(50 * time.Millisecond)
-	}
 }
 
 // overload is a few short requests, one with a prompt that is too long, and then
