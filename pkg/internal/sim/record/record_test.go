@@ -129,6 +129,20 @@ func TestMetricsTableIsReadAsWritten(t *testing.T) {
 	}
 }
 
+func TestMetricsTableTakesASecondRun(t *testing.T) {
+	for name, lines := range map[string]int{"f.csv": 3, "f.jsonl": 2} {
+		path := filepath.Join(t.TempDir(), name)
+		for range 2 {
+			w, err := OpenMetricsTable(path, Append)
+			must(t, err)
+			must(t, w.Write(source.UnknownSample(t0)), w.Close())
+		}
+		if content, _ := os.ReadFile(path); strings.Count(string(content), "\n") != lines {
+			t.Errorf("%s: want %d lines:\n%s", name, lines, content)
+		}
+	}
+}
+
 func TestPlanIsReadAsWritten(t *testing.T) {
 	mix := workload.PaperMix()
 	mix.Prompts = workload.Pool{{Text: "a, \"b\";\n\n# c\tü", Tokens: 7}, {Text: "null", Tokens: 1}, {Tokens: 3000}}.Empirical()

@@ -118,10 +118,7 @@ func (w *writer) resume(size int64) error {
 	if w.gzip != nil {
 		return errors.New("a compressed file cannot be added to; choose another name")
 	}
-	want := `{"` + w.columns[0] + `":`
-	if w.csv != nil {
-		want = strings.Join(w.columns, ",") + "\n"
-	}
+	want := w.opening()
 	head, last := make([]byte, len(want)), make([]byte, 1)
 	if _, err := w.file.ReadAt(head, 0); err != nil && !errors.Is(err, io.EOF) {
 		return err
@@ -134,6 +131,16 @@ func (w *writer) resume(size int64) error {
 	}
 	// A line that a crash cut short must not swallow the next.
 	return w.buf.WriteByte('\n')
+}
+
+// opening is what a file of these columns starts with.
+func (w *writer) opening() string {
+	if w.csv == nil {
+		return fmt.Sprintf("{%q:", w.columns[0])
+	}
+	var header strings.Builder
+	_ = csv.NewWriter(&header).WriteAll([][]string{w.columns}) // a Builder takes any write
+	return header.String()
 }
 
 func (w *writer) write(cells ...cell) error {
