@@ -8,7 +8,7 @@ const (
 	missingBin = maxBins - 1
 	// groupWidth is the number of columns binned side by side. Their
 	// histograms, 4 KiB each, fit the processor's first cache together.
-	groupWidth = 8
+	groupWidth = 4
 )
 
 // binnedColumn describes the bins of one column.
@@ -45,7 +45,7 @@ func binColumns(d *Dataset, limit int, workers *team) []binnedGroup {
 func newCodes(rows int) [][groupWidth]uint8 {
 	codes := make([][groupWidth]uint8, rows)
 	for row := range codes {
-		binary.LittleEndian.PutUint64(codes[row][:], uint64(row%16)*0x0101010101010101)
+		binary.LittleEndian.PutUint32(codes[row][:], uint32(row%16)*0x01010101)
 	}
 	return codes
 }

@@ -116,4 +116,5 @@ func validateColumns(columns int, names []string) error {
 // fitsFloat32 reports whether v stays finite as a float32, the precision of a model.
 func fitsFloat32(v float64) bool { return math.Abs(v) <= math.MaxFloat32 }
 
-func isMissing(v float32) bool { return v != v } //nolint:gocritic // Only NaN differs from itself.
+// isMissing is math.IsNaN without the conversion: only NaN differs from itself.
+func isMissing(v float32) bool { return v != v }

@@ -58,25 +58,15 @@ func (f *exactFinder) searchRoot(root *branch) {
 }
 
 func (f *exactFinder) partition(b *branch, rows []uint32) int {
-	n := node{value: b.best.threshold, missingLeft: b.best.missingLeft}
-	for _, row := range rows {
-		f.goLeft[row] = uint8(1 - n.child(f.value(row, b.best.column)))
+	s, marks := &b.best, f.goLeft
+	order := f.columns[s.column].order[b.lo:b.hi]
+	for i, row := range order {
+		marks[row] = uint8(bit(i <= s.position))
 	}
-	return partitionRows(rows, f.spare, f.goLeft)
-}
-
-// partitionRows moves the rows marked 1 to the front, keeping the order on both
-// sides, and returns their number. Inlined, its loop would run out of registers.
-//
-//go:noinline
-func partitionRows(rows, spare []uint32, marks []uint8) int {
-	left := 0
-	for i, row := range rows {
-		rows[left], spare[i-left] = row, row
-		left += int(marks[row])
+	for i := len(order) - 1; s.missingLeft && isMissing(f.value(order[i], s.column)); i-- {
+		marks[order[i]] = 1
 	}
-	copy(rows[left:], spare)
-	return left
+	return partitionRows(rows, f.spare, marks)
 }
 
 func (f *exactFinder) searchChildren(parent, left, right *branch) {

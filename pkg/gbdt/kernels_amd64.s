@@ -6,13 +6,13 @@
 // A pair is 16 bytes, so SSE2, which every amd64 has, adds one in a single
 // instruction. A lane of 256 pairs is 4096 bytes.
 #define ADD_TO_LANE(lane) \
-	MOVBLZX lane(SI)(AX*8), R8;        \
+	MOVBLZX lane(SI)(AX*4), R8;        \
 	SHLL    $4, R8;                    \
 	MOVUPD  (lane*4096)(DI)(R8*1), X1; \
 	ADDPD   X0, X1;                    \
 	MOVUPD  X1, (lane*4096)(DI)(R8*1)
 
-// func accumulate(sums *groupSums, codes [][8]uint8, pairs []pair, rows []uint32)
+// func accumulate(sums *groupSums, codes [][4]uint8, pairs []pair, rows []uint32)
 TEXT ·accumulate(SB), NOSPLIT, $0-80
 	MOVQ  sums+0(FP), DI
 	MOVQ  codes_base+8(FP), SI
@@ -30,10 +30,6 @@ next:
 	ADD_TO_LANE(1)
 	ADD_TO_LANE(2)
 	ADD_TO_LANE(3)
-	ADD_TO_LANE(4)
-	ADD_TO_LANE(5)
-	ADD_TO_LANE(6)
-	ADD_TO_LANE(7)
 	ADDQ   $4, BX
 	DECQ   CX
 	JNZ    next
@@ -116,4 +112,53 @@ done:
 	VMOVSD  X0, sum_g+80(FP)
 	VMOVHPD X0, sum_h+88(FP)
 	VZEROUPPER
+	RET
+
+// Appends the mark of one of the four rows to the mask in AX.
+#define SHIFT_IN_MARK(i) \
+	MOVL    (i*4)(BX)(DX*4), R8; \
+	MOVBLZX (SI)(R8*1), R8;      \
+	LEAL    (R8)(AX*2), AX
+
+// func partitionAVX(rows, spare []uint32, marks []uint8, shuffles *[16][4]uint32) (done, left int)
+//
+// Takes four rows at a time, and stores four on each side with the wanted ones
+// first. The surplus lands only on rows that have been read.
+TEXT ·partitionAVX(SB), NOSPLIT, $0-96
+	MOVQ rows_base+0(FP), BX
+	MOVQ rows_len+8(FP), CX
+	MOVQ spare_base+24(FP), DI
+	MOVQ marks_base+48(FP), SI
+	MOVQ shuffles+72(FP), R10
+	XORL DX, DX                // done
+	XORL R9, R9                // left
+	ANDQ $-4, CX
+	JZ   done
+
+next:
+	XORL      AX, AX
+	SHIFT_IN_MARK(3)
+	SHIFT_IN_MARK(2)
+	SHIFT_IN_MARK(1)
+	SHIFT_IN_MARK(0)
+	VMOVUPS   (BX)(DX*4), X0
+	SHLL      $4, AX
+	VPERMILPS (R10)(AX*1), X0, X1
+	VMOVUPS   X1, (BX)(R9*4)
+	POPCNTL   AX, R8
+	ADDQ      R8, R9
+
+	XORL      $0xf0, AX
+	VPERMILPS (R10)(AX*1), X0, X1
+	VMOVUPS   X1, (DI)
+	POPCNTL   AX, R8
+	LEAQ      (DI)(R8*4), DI
+
+	ADDQ $4, DX
+	CMPQ DX, CX
+	JB   next
+
+done:
+	MOVQ DX, done+80(FP)
+	MOVQ R9, left+88(FP)
 	RET

@@ -2,6 +2,7 @@ package gbdt
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
@@ -51,6 +52,23 @@ func TestSkipMatchesPortableVersion(t *testing.T) {
 		}
 		if left != (pair{}) {
 			t.Fatalf("the sum of the skipped rows is off by %v", left)
+		}
+	}
+}
+
+func TestPartitionRowsKeepsTheOrder(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	for range 500 {
+		pairs, rows, _ := randomRows(r)
+		marks := make([]uint8, len(pairs))
+		var sides [2][]uint32
+		for _, row := range rows {
+			marks[row] = uint8(r.IntN(2))
+			sides[marks[row]] = append(sides[marks[row]], row)
+		}
+		left := partitionRows(rows, make([]uint32, len(rows)), marks)
+		if !slices.Equal(rows[:left], sides[1]) || !slices.Equal(rows[left:], sides[0]) {
+			t.Fatalf("got %v and %v, want %v and %v", rows[:left], rows[left:], sides[1], sides[0])
 		}
 	}
 }

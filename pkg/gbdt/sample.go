@@ -28,6 +28,13 @@ func newSampler(d *Dataset, p *Params) *sampler {
 
 // drawRows takes each row of positive weight with probability Subsample.
 func (s *sampler) drawRows() {
+	if s.params.Subsample == 1 && s.data.Weights == nil {
+		rows := s.rows
+		for i := range rows {
+			rows[i] = uint32(i)
+		}
+		return
+	}
 	rows, skipped := s.rows[:0], s.skipped[:0]
 	for i := range s.data.Labels {
 		switch {
