@@ -108,9 +108,7 @@ func (f *Forecaster) Observe(t time.Time, value float64) {
 // Forecast returns the expected values of the steps after the newest observed
 // one, the next step first. A value that cannot be forecast yet is NaN.
 func (f *Forecaster) Forecast() []float64 {
-	if f.adoptRefit() {
-		f.issue()
-	}
+	f.catchUp()
 	return slices.Clone(f.record.current().values)
 }
 
@@ -128,9 +126,7 @@ func (f *Forecaster) MASE(h int) float64 { return f.record.errors[h-1].mase() }
 // Forecaster takes up its result by itself. A model whose fit fails keeps its
 // previous one.
 func (f *Forecaster) Refit() func(context.Context) error {
-	if f.adoptRefit() {
-		f.issue()
-	}
+	f.catchUp()
 	if f.refitting != nil || f.unfitted < min(max(len(f.history.values)/5, minRefitSteps), f.model.refitSteps()) {
 		return nil
 	}
@@ -170,6 +166,13 @@ func fitAll(ctx context.Context, fitters []fitter, history series, horizon int) 
 		}
 	}
 	return fitted, errors.Join(errs...)
+}
+
+// catchUp forecasts anew if a refit has ended.
+func (f *Forecaster) catchUp() {
+	if f.adoptRefit() {
+		f.issue()
+	}
 }
 
 // adoptRefit takes up the result of a refit, and reports whether one had ended.

@@ -52,7 +52,8 @@ func fitQueueABC(ctx context.Context, history series, horizon int) (predictor, e
 	if m.posterior, err = queue.Estimate(ctx, y, steps); err != nil {
 		return nil, fmt.Errorf("fitting %s: %w", QueueABC, err)
 	}
-	m.library = queue.NewLibrary(m.posterior.Best, steps, horizon)
+	// The centre of a wide posterior need not have the load of the data.
+	m.library = queue.NewLibrary(m.posterior.Best.WithLoad(stat.Mean(y, nil)), steps, horizon)
 	return m, nil
 }
 
@@ -81,6 +82,7 @@ type Queue struct {
 
 // Queue returns nil unless the model is QueueABC and has been fitted.
 func (f *Forecaster) Queue() *Queue {
+	f.catchUp()
 	m, ok := f.members[0].predictor.(*queueABC)
 	if !ok {
 		return nil

@@ -18,12 +18,6 @@ var (
 	valueNames = []string{"value", "y"}
 )
 
-// Times beyond these do not fit the arithmetic of time.Duration.
-var (
-	earliest = time.Date(1900, 1, 1, 0, 0, 0, 0, time.UTC)
-	latest   = time.Date(2190, 1, 1, 0, 0, 0, 0, time.UTC)
-)
-
 // File says where a series is, and how to read it. Only Path is required.
 type File struct {
 	Path string
@@ -113,9 +107,6 @@ func readPoints(r *table.Reader, times, values int) ([]point, error) {
 		at, err := r.Time(times)
 		if err != nil {
 			return nil, err
-		}
-		if at.Before(earliest) || at.After(latest) {
-			return nil, r.Errorf("the year %d is not from %d to %d", at.Year(), earliest.Year(), latest.Year())
 		}
 		value, err := r.Number(values)
 		if err != nil {

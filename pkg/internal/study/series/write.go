@@ -48,7 +48,7 @@ func writeQueue(w io.Writer, q *demand.Queue, horizon int) {
 	const secondsPerDay = 86400
 	fmt.Fprintln(w, "\nfitted queue\testimate\t2.5%\t97.5%")
 	line := func(name string, best, low, high float64) {
-		fmt.Fprintf(w, "%s\t%.4g\t%.4g\t%.4g\n", name, best, low, high)
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", name, significant(best), significant(low), significant(high))
 	}
 	seconds := func(mu float64) float64 { return secondsPerDay * math.Exp(mu) }
 	line("requests a day", q.Best.Rate, q.Low.Rate, q.High.Rate)
@@ -56,12 +56,15 @@ func writeQueue(w io.Writer, q *demand.Queue, horizon int) {
 	line("arrival shape beta", q.Best.Beta, q.Low.Beta, q.High.Beta)
 	line("median service, seconds", seconds(q.Best.Mu), seconds(q.Low.Mu), seconds(q.High.Mu))
 	line("service sigma", q.Best.Sigma, q.Low.Sigma, q.High.Sigma)
-	fmt.Fprintf(w, "\nOne request in service counts as %.4g. At the instant %d steps after the series ends:\n", q.Unit, horizon)
+	if q.Misfit {
+		fmt.Fprintln(w, "No simulated queue reproduces this series; these are only the nearest.")
+	}
+	fmt.Fprintf(w, "\nOne request in service counts as %s. At the instant %d steps after the series ends:\n", significant(q.Unit), horizon)
 	fmt.Fprintln(w, "concurrency\tprobability\tat most")
 	atMost := 0.0
 	for n, probability := range q.Concurrency {
 		if atMost += probability; probability > 0 {
-			fmt.Fprintf(w, "%.5g\t%.3f\t%.3f\n", float64(n)*q.Unit, probability, atMost)
+			fmt.Fprintf(w, "%.0f\t%.3f\t%.3f\n", float64(n)*q.Unit, probability, atMost)
 		}
 	}
 }

@@ -20,19 +20,32 @@ import (
 const (
 	rounds        = 5
 	drawsPerRound = 500
-	keptPerRound  = 250
+	// A round keeps this many draws if it can correct them, and fewer if not.
+	keptCorrected   = 250
+	keptUncorrected = 50
 	// margin widens the next round's prior, as a share of the posterior's range.
 	margin = 0.1
+	// ridge is the penalty of the regression that corrects the draws.
+	ridge = 0.1
 )
 
-// point is a Params as it is searched for: the logarithms of Rate, Alpha, Beta
-// and of the mean load, which the data all but give away, and then Sigma.
-type point [5]float64
+// point is a Params as it is searched for. The mean load, which the data all
+// but give away, takes the place of Mu.
+type point [dimensions]float64
+
+const (
+	logRate = iota
+	logAlpha
+	logBeta
+	logLoad
+	sigma
+	dimensions
+)
 
 func (x point) params() Params {
 	return Params{
-		Rate: math.Exp(x[0]), Alpha: math.Exp(x[1]), Beta: math.Exp(x[2]),
-		Mu: x[3] - x[0] - x[4]*x[4]/2, Sigma: x[4],
+		Rate: math.Exp(x[logRate]), Alpha: math.Exp(x[logAlpha]), Beta: math.Exp(x[logBeta]),
+		Mu: x[logLoad] - x[logRate] - x[sigma]*x[sigma]/2, Sigma: x[sigma],
 	}
 }
 
@@ -87,6 +100,9 @@ type Posterior struct {
 	Best Params
 	// Low and High bound the middle 95% of each parameter.
 	Low, High Params
+	// Misfit is set if the data's statistics lie outside the simulated ones.
+	// They are then not from such a queue, and Best is only the nearest one.
+	Misfit bool
 }
 
 // Estimate fits the queue to the mean concurrency in each interval of two or
@@ -108,6 +124,7 @@ func Estimate(ctx context.Context, y []float64, intervals int) (Posterior, error
 	whole := prior(load)
 	current := whole
 	var kept []point
+	var misfit bool
 	for range rounds {
 		draws, offsets := make([]point, drawsPerRound), mat.NewDense(drawsPerRound, len(observed), nil)
 		for i := range draws {
@@ -119,21 +136,43 @@ func Estimate(ctx context.Context, y []float64, intervals int) (Posterior, error
 			floats.SubTo(offsets.RawRowView(i), summarize(simulated, intervals, stretch), observed)
 		}
 		var err error
-		if kept, err = adjustNearest(draws, offsets); err != nil {
+		if kept, misfit, err = keepNearest(draws, offsets); err != nil {
 			return Posterior{}, err
 		}
 		for i := range kept {
-			kept[i] = current.clamp(kept[i])
+			kept[i] = whole.clamp(kept[i])
 		}
 		current = whole.around(kept)
 	}
-	return newPosterior(kept), nil
+	posterior := newPosterior(kept)
+	posterior.Misfit = misfit
+	return posterior, nil
 }
 
-// adjustNearest returns the draws whose statistics lie nearest the observed
-// ones, each moved to where it would have had no offset from them.
-func adjustNearest(draws []point, offsets *mat.Dense) ([]point, error) {
-	_, statistics := offsets.Dims()
+// keepNearest returns the draws whose statistics lie nearest the observed ones.
+// offsets has a row of differences from those for each draw. Where a regression
+// would have to extrapolate, it reports a misfit and corrects only the load.
+func keepNearest(draws []point, offsets *mat.Dense) (kept []point, misfit bool, err error) {
+	loadOffsets := mat.Col(nil, meanStatistic, offsets)
+	order := rank(offsets)
+	keptOffsets := mat.NewDense(keptCorrected, offsets.RawMatrix().Cols, nil)
+	for k, i := range order[:keptCorrected] {
+		kept = append(kept, draws[i])
+		keptOffsets.SetRow(k, offsets.RawRowView(i))
+	}
+	if surrounded(keptOffsets) {
+		return kept, false, correct(kept, keptOffsets)
+	}
+	for k, i := range order[:keptUncorrected] {
+		kept[k][logLoad] -= loadOffsets[i]
+	}
+	return kept[:keptUncorrected], true, nil
+}
+
+// rank brings the columns of offsets to one scale, and returns the numbers of
+// the rows, the smallest row first.
+func rank(offsets *mat.Dense) []int {
+	rows, statistics := offsets.Dims()
 	for j := range statistics {
 		column := mat.Col(nil, j, offsets)
 		// Scaling by the distance from the data, not by the spread, keeps a
@@ -141,28 +180,52 @@ func adjustNearest(draws []point, offsets *mat.Dense) ([]point, error) {
 		floats.Scale(1/(math.Sqrt(stat.MomentAbout(2, column, 0, nil))+tiny), column)
 		offsets.SetCol(j, column)
 	}
-	distances, order := make([]float64, len(draws)), make([]int, len(draws))
+	distances, order := make([]float64, rows), make([]int, rows)
 	for i := range distances {
 		distances[i] = floats.Norm(offsets.RawRowView(i), 2)
 	}
 	floats.ArgsortStable(distances, order)
+	return order
+}
 
-	x, y := mat.NewDense(keptPerRound, statistics, nil), mat.NewDense(keptPerRound, len(point{}), nil)
-	for k, i := range order[:keptPerRound] {
-		x.SetRow(k, offsets.RawRowView(i))
-		y.SetRow(k, draws[i][:])
+// surrounded reports whether the data, at the offset 0, lie among the draws: by
+// Mahalanobis' distance, no further from their centre than the furthest draw.
+func surrounded(offsets *mat.Dense) bool {
+	rows, statistics := offsets.Dims()
+	var covariance mat.SymDense
+	stat.CovarianceMatrix(&covariance, offsets, nil)
+	centre := mat.NewVecDense(statistics, nil)
+	for j := range statistics {
+		covariance.SetSym(j, j, covariance.At(j, j)+ridge/float64(rows))
+		centre.SetVec(j, stat.Mean(mat.Col(nil, j, offsets), nil))
 	}
-	slopes, err := regress.Ridge(centred(x), centred(y), 0.1)
+	var chol mat.Cholesky
+	if !chol.Factorize(&covariance) {
+		return false
+	}
+	furthest := 0.0
+	for i := range rows {
+		furthest = max(furthest, stat.Mahalanobis(offsets.RowView(i), centre, &chol))
+	}
+	return stat.Mahalanobis(mat.NewVecDense(statistics, nil), centre, &chol) <= furthest
+}
+
+// correct moves each draw to where it would have had no offset.
+func correct(draws []point, offsets *mat.Dense) error {
+	y := mat.NewDense(len(draws), dimensions, nil)
+	for k := range draws {
+		y.SetRow(k, draws[k][:])
+	}
+	slopes, err := regress.Ridge(centred(offsets), centred(y), ridge)
 	if err != nil {
-		return nil, fmt.Errorf("relating the queue's statistics to its parameters: %w", err)
+		return fmt.Errorf("relating the queue's statistics to its parameters: %w", err)
 	}
 	var explained mat.Dense
-	explained.Mul(x, slopes)
-	kept := make([]point, keptPerRound)
-	for k := range kept {
-		floats.SubTo(kept[k][:], y.RawRowView(k), explained.RawRowView(k))
+	explained.Mul(offsets, slopes)
+	for k := range draws {
+		floats.Sub(draws[k][:], explained.RawRowView(k))
 	}
-	return kept, nil
+	return nil
 }
 
 // centred returns a copy of m in which each column has the mean 0.

@@ -27,6 +27,14 @@ type Params struct {
 	Mu, Sigma float64
 }
 
+// WithLoad returns p with the Rate that gives a mean concurrency of load. By
+// Little's law that is Rate times the mean service time, here cut off at a day.
+func (p Params) WithLoad(load float64) Params {
+	shorter := math.Exp(p.Mu+p.Sigma*p.Sigma/2) * distuv.UnitNormal.CDF(-p.Mu/p.Sigma-p.Sigma)
+	p.Rate = load / (shorter + distuv.UnitNormal.CDF(p.Mu/p.Sigma))
+	return p
+}
+
 // simulator draws days of a queue. Unlike the published model, it lets requests
 // run on past midnight, for a day at most.
 type simulator struct {

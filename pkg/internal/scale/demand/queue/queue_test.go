@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -40,6 +41,10 @@ func TestSimulationObeysLittlesLaw(t *testing.T) {
 	if got, want := stat.Mean(y, nil), p.Rate*math.Exp(p.Mu+0.5); math.Abs(got/want-1) > 0.02 {
 		t.Errorf("the mean load is %v, want %v", got, want)
 	}
+	slow := Params{Alpha: 1, Beta: 1, Mu: -3, Sigma: 3}.WithLoad(40)
+	if got := stat.Mean(newSimulator(slow, 24, 1).averages(200), nil); math.Abs(got-40) > 1 {
+		t.Errorf("with requests cut off at a day the mean load is %v, want 40", got)
+	}
 	peak := float64(floats.MaxIdx(Profile(y, intervals))) / intervals
 	if want := (distuv.Beta{Alpha: p.Alpha, Beta: p.Beta}).Mode(); math.Abs(peak-want) > 0.04 {
 		t.Errorf("the load peaks at %v of the day, want %v", peak, want)
@@ -56,13 +61,27 @@ func TestEstimateRecoversThePublishedExample(t *testing.T) {
 	}
 	low, best, high := fields(got.Low), fields(got.Best), fields(got.High)
 	// A range as wide as the prior would hold the truth too.
-	widest := []float64{500, 5, 5, 1.5, 0.7}
+	widest := []float64{400, 1.5, 1.5, 1.5, 0.6}
+	if got.Misfit {
+		t.Error("the queue's own output counts as a misfit")
+	}
 	for i, want := range fields(published) {
 		name := []string{"rate", "alpha", "beta", "mu", "sigma"}[i]
 		t.Logf("%s: true %g, estimated %.3g (%.3g to %.3g)", name, want, best[i], low[i], high[i])
 		if want < low[i] || want > high[i] || high[i]-low[i] > widest[i] {
 			t.Errorf("%s: the range misses the truth or is wider than %g", name, widest[i])
 		}
+	}
+}
+
+func TestEstimateAdmitsAMisfit(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
+	// No random arrivals are as steady as this.
+	got, err := Estimate(t.Context(), slices.Repeat([]float64{0.3}, 2*24), 24)
+	if err != nil || !got.Misfit || got.Low.Rate == got.High.Rate {
+		t.Errorf("got %+v and %v, want a misfit and no false certainty", got, err)
 	}
 }
 

@@ -16,6 +16,9 @@ var levels = []float64{0.01, 0.1, 0.5, 0.9, 0.99, 1.01, 1.1, 1.5, 1.9, 1.99, 2.0
 // profile is averaged.
 const profileReach = 5
 
+// meanStatistic is where a summary has the logarithm of the mean.
+const meanStatistic = 0
+
 // summarize returns the statistics by which two runs of whole days are
 // compared: the published ones, on scales on which they are closer to linear in
 // the parameters, and the time of day of the changes, which one long request

@@ -1,0 +1,222 @@
+package demand
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+	"pgregory.net/rapid"
+
+	"github.com/failcast/failcast/pkg/internal/stats/accuracy"
+)
+
+func generate(seed uint64, n int, value func(t int, rng *rand.Rand) float64) []float64 {
+	rng := rand.New(rand.NewPCG(seed, 0))
+	y := make([]float64, n)
+	for t := range y {
+		y[t] = value(t, rng)
+	}
+	return y
+}
+
+// daily returns a wave from 40 to 160 with a little noise.
+func daily(seed uint64, n, period int) []float64 {
+	return generate(seed, n, func(t int, rng *rand.Rand) float64 {
+		return 100 + 60*math.Sin(2*math.Pi*float64(t)/float64(period)) + 2*rng.NormFloat64()
+	})
+}
+
+func randomWalk(seed uint64, n int) []float64 {
+	level := 100.0
+	return generate(seed, n, func(_ int, rng *rand.Rand) float64 {
+		level *= math.Exp(0.03 * rng.NormFloat64())
+		return level
+	})
+}
+
+// versusLast returns a model's MAE h steps ahead over that of the last value,
+// on the last 40% of y.
+func versusLast(t *testing.T, d *driver, y []float64, h int) float64 {
+	t.Helper()
+	first := len(y) * 6 / 10
+	d.observe(y[:first-100]...)
+	d.run(y[first-100 : first]...)
+	var forecast, naive []float64
+	for _, v := range y[first : len(y)-h] {
+		d.run(v)
+		forecast, naive = append(forecast, d.Forecast()[h-1]), append(naive, d.history.newest())
+	}
+	if floats.HasNaN(forecast) {
+		t.Error("a forecast is unknown")
+	}
+	return accuracy.Score(y[first+h:], forecast).MAE / accuracy.Score(y[first+h:], naive).MAE
+}
+
+func TestDefaultLearnsWhatItCanAndLosesLittleOtherwise(t *testing.T) {
+	const n = 1000
+	level := 50.0
+	gaps := daily(2, n, 96)
+	for i := range gaps {
+		if i%17 == 0 || i > 700 && i < 850 {
+			gaps[i] = nan
+		}
+	}
+	negative := daily(3, n, 96)
+	floats.AddConst(-120, negative)
+	for name, tc := range map[string]struct {
+		y    []float64
+		most float64
+	}{
+		"daily wave":  {daily(1, n, 96), 0.25},
+		"gaps":        {gaps, 0.4},
+		"negative":    {negative, 0.35},
+		"random walk": {randomWalk(4, n), 1.02},
+		"level shifts": {generate(5, n, func(_ int, rng *rand.Rand) float64 {
+			if rng.Float64() < 0.01 {
+				level = 20 + 200*rng.Float64()
+			}
+			return level + rng.NormFloat64()
+		}), 1.02},
+		"spikes": {generate(6, n, func(_ int, rng *rand.Rand) float64 {
+			if rng.Float64() < 0.03 {
+				return 1e4 * rng.ExpFloat64()
+			}
+			return 10 + rng.NormFloat64()
+		}), 0.55},
+		"a job every 37 steps": {generate(7, n, func(t int, rng *rand.Rand) float64 {
+			if t%37 < 6 {
+				return 300 + 15*rng.NormFloat64()
+			}
+			return 30 + 5*rng.NormFloat64()
+		}), 0.15},
+	} {
+		t.Run(name, func(t *testing.T) {
+			// Five steps lie between two fitted horizons.
+			if got := versusLast(t, newDriver(t, Default, 15*time.Minute, 6), tc.y, 5); got > tc.most {
+				t.Errorf("the MAE is %.3f of the last value's, want at most %v", got, tc.most)
+			}
+		})
+	}
+}
+
+func TestDefaultStaysInBounds(t *testing.T) {
+	value := rapid.OneOf(rapid.SampledFrom([]float64{0, 1, nan}), rapid.Float64Range(0, 1e12))
+	rapid.Check(t, func(rt *rapid.T) {
+		d := newDriver(t, Default, 20*time.Minute, 3)
+		highest := 1.0
+		d.run(highest)
+		for _, v := range rapid.SliceOfN(value, 1, 12).Draw(rt, "levels") {
+			if v > highest {
+				highest = v
+			}
+			for range rapid.IntRange(1, 20).Draw(rt, "steps") {
+				d.run(v)
+				if f := d.Forecast(); floats.HasNaN(f) || floats.Min(f) < 0 || floats.Max(f) > 4*highest {
+					rt.Fatalf("the forecast is %v after values up to %v", f, highest)
+				}
+			}
+		}
+	})
+}
+
+func TestTelescope(t *testing.T) {
+	growing := daily(1, 600, 48)
+	for i := range growing {
+		growing[i] *= math.Exp(float64(i) / 500)
+	}
+	growing[300] = nan
+	d := newDriver(t, Telescope, time.Hour/2, 6)
+	if got := versusLast(t, d, growing, 6); got > 0.2 {
+		t.Errorf("on a growing wave the MAE is %.3f of the last value's", got)
+	}
+	if d.run(0, 0); floats.HasNaN(d.Forecast()) {
+		t.Error("a value below all earlier ones leaves no forecast")
+	}
+
+	d = newDriver(t, Telescope, time.Hour/2, 1)
+	noise := generate(2, 600, func(_ int, rng *rand.Rand) float64 { return rng.NormFloat64() })
+	if got := versusLast(t, d, noise, 1); got > 0.8 || d.members[0].predictor.(*telescope).pattern != nil {
+		t.Errorf("on noise the MAE is %.3f of the last value's, or a pattern was found", got)
+	}
+}
+
+func TestDominantPeriods(t *testing.T) {
+	twoWaves := daily(1, 1111, 288)
+	floats.AddScaled(twoWaves, 0.8, daily(2, 1111, 12))
+	for name, tc := range map[string]struct {
+		y    []float64
+		want []int
+	}{
+		"day and hour":       {twoWaves, []int{288, 12}},
+		"not a natural time": {daily(3, 2000, 17), nil},
+		"constant":           {make([]float64, 100), nil},
+	} {
+		if got := dominantPeriods(series{step: 5 * time.Minute}, tc.y); !slices.Equal(got, tc.want) {
+			t.Errorf("%s: got %v, want %v", name, got, tc.want)
+		}
+	}
+}
+
+func TestExponential(t *testing.T) {
+	if !exponential(floats.LogSpan(make([]float64, 50), 1, 20)) || exponential(floats.Span(make([]float64, 50), -5, 20)) {
+		t.Error("a line and an exponential curve were confused")
+	}
+}
+
+func TestMeanNetWeighsHalfAndHalf(t *testing.T) {
+	y := daily(1, 24*10+6, 24)
+	d := newDriver(t, MeanNet, time.Hour, 1)
+	d.observe(y...)
+	d.refit()
+	// The wave is about to peak at 160.
+	if got, want := d.Forecast()[0], (stat.Mean(y, nil)+160)/2; math.Abs(got-want) > 5 {
+		t.Errorf("got %v, want about %v", got, want)
+	}
+}
+
+func TestMeanNetFallsBackOnTheMean(t *testing.T) {
+	// The last day lies exactly on the mean, which no network can beat.
+	calm := append(slices.Repeat([]float64{0, 200}, 12*6), slices.Repeat([]float64{100}, 24)...)
+	for _, y := range [][]float64{calm, calm[:30], slices.Repeat([]float64{100, nan}, 100)} {
+		d := newDriver(t, MeanNet, time.Hour, 2)
+		d.observe(y...)
+		d.refit()
+		d.want(100, 100)
+	}
+}
+
+func TestQueueABCFollowsTheDay(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
+	y := daily(1, 24*4+12, 24)
+	d := newDriver(t, QueueABC, time.Hour, 12)
+	if d.observe(y[:24*4]...); d.Queue() != nil {
+		t.Error("there is a queue before any fit")
+	}
+	d.refit()
+	forecast := d.Forecast()
+	if ratio := accuracy.Score(y[24*4:], forecast).MAE / accuracy.Score(y[24*4:], slices.Repeat(y[24*4-1:24*4], 12)).MAE; ratio > 0.5 {
+		t.Errorf("the MAE is %.2f of the last value's: %.0f", ratio, forecast)
+	}
+	q, mean := d.Queue(), 0.0
+	for n, probability := range q.Concurrency {
+		mean += q.Unit * float64(n) * probability
+	}
+	if math.Abs(mean/forecast[11]-1) > 0.2 {
+		t.Errorf("the mean concurrency is %v, want about %v", mean, forecast[11])
+	}
+}
+
+func TestQueueABCNamesTheStepsItTakes(t *testing.T) {
+	d := newDriver(t, QueueABC, day, 1)
+	d.observe(daily(1, 50, 7)...)
+	if err := d.Refit()(t.Context()); err == nil || !strings.Contains(err.Error(), "30s to 2h") {
+		t.Errorf("got %v", err)
+	}
+}
