@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -115,8 +116,8 @@ func (s *Store) load(tx *bolt.Tx, state *State) error {
 	if info, err := os.Stat(s.path); err == nil && info.Size() < tx.Size() {
 		return fmt.Errorf("%w: it ends after %d of %d bytes", ErrDamaged, info.Size(), tx.Size())
 	}
-	if first, _ := tx.Cursor().First(); first == nil {
-		return nil // Created, and never committed to.
+	if tx.ID() <= 1 {
+		return damaged(checkPages(tx)) // Created, and never committed to.
 	}
 	if err := checkFormat(tx); err != nil {
 		return err
@@ -131,7 +132,7 @@ func (s *Store) load(tx *bolt.Tx, state *State) error {
 	r.each(bucketCore, state.Core.Restore)
 	r.each(bucketIDs, state.IDs.restore)
 	if err := r.finish(); err != nil {
-		return fmt.Errorf("%w: %w", ErrDamaged, err)
+		return damaged(err)
 	}
 	state.Positions, state.LastPush = head.Positions, head.LastPush
 	return nil
@@ -173,6 +174,9 @@ func (r *reader) each(bucket []byte, restore func(history.Record) error) {
 		if value == nil || sum != checksum(key, value) {
 			return fmt.Errorf("record %d has a wrong checksum", r.count)
 		}
+		if !bytes.Equal(b.Get(key), stored) {
+			return fmt.Errorf("record %d is not where its key leads", r.count)
+		}
 		r.sum += sum
 		return restore(history.Record{Key: key, Value: value})
 	})
@@ -187,10 +191,34 @@ func (r *reader) finish() error {
 	if !bytes.Equal(r.tx.Bucket(bucketMeta).Get(keySum), binary.BigEndian.AppendUint32(nil, r.sum)) {
 		return errors.New("records are missing")
 	}
-	for err := range r.tx.Check() {
-		if r.err == nil {
-			r.err = err
+	return checkPages(r.tx)
+}
+
+// checkPages runs bbolt's own check. That has a goroutine of its own, out of
+// guard's reach, so it must find nothing that would lead it astray: every key
+// has been looked up by now, and the pages' lengths are checked first.
+func checkPages(tx *bolt.Tx) error {
+	pages := int(tx.Size()) / tx.DB().Info().PageSize
+	for id := 2; id < pages; id++ {
+		page, err := tx.Page(id)
+		if err != nil {
+			return err
+		}
+		if page.Type != "free" {
+			if id += page.OverflowCount; id >= pages {
+				return fmt.Errorf("page %d runs past the end", page.ID)
+			}
 		}
 	}
-	return r.err
+	var first error
+	for err := range tx.Check(bolt.WithKVStringer(unquoted{})) {
+		first = cmp.Or(first, err)
+	}
+	return first
 }
+
+// unquoted keeps the check from reading a key whose length may be wrong.
+type unquoted struct{}
+
+func (unquoted) KeyToString([]byte) string   { return "a key" }
+func (unquoted) ValueToString([]byte) string { return "a value" }

@@ -114,7 +114,14 @@ func (s *Store) open() error {
 	case errors.As(err, new(syscall.Errno)):
 		return err
 	}
-	return fmt.Errorf("%w: %w", ErrDamaged, err)
+	return damaged(err)
+}
+
+func damaged(cause error) error {
+	if cause == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrDamaged, cause)
 }
 
 // Commit writes what has changed in state, and returns once that is on disk.
