@@ -43,10 +43,16 @@ func (cmd *backtestCmd) Run(ctx context.Context, c *console) error {
 	}
 	results := make([]backtest.Result, len(runs))
 	for i, opts := range runs {
+		if !cmd.Window.given {
+			opts.Window = rec.Options().Window
+		}
 		bar := c.meter("model " + string(opts.Model))
 		opts.Progress = bar.show
 		results[i], err = backtest.Run(ctx, rec, opts)
 		bar.close()
+		if errors.Is(err, backtest.ErrMismatch) {
+			return usageError{err}
+		}
 		if err != nil {
 			return err
 		}

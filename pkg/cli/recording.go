@@ -1,12 +1,14 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/serve/config"
 	"github.com/failcast/failcast/pkg/internal/study/recording"
 )
 
@@ -17,20 +19,46 @@ type recordingFlags struct {
 	Timeout  []time.Duration `placeholder:"DURATION" help:"The clients' time-out, such as 200s; repeat the flag if there are several. By default it is learnt from the log."`
 	Interval time.Duration   `placeholder:"DURATION" help:"Length of an interval (default: 1m)."`
 	TimeZone string          `placeholder:"ZONE" help:"Time zone of time stamps that name none, such as Europe/Berlin (default: UTC)."`
+	Config   string          `placeholder:"FILE" help:"The daemon's YAML file, for a target's time-outs, log fields, match, signals and recipe. Flags replace its keys."`
+	Target   string          `placeholder:"NAME" help:"The target of --config, if it has several."`
 }
 
 // resolve turns the flags into what recording.Load takes.
 func (f *recordingFlags) resolve() (recording.Files, forecast.Options, error) {
-	files := recording.Files{Requests: f.Requests, Metrics: f.Metrics}
-	opts := forecast.Options{Interval: f.Interval, Deadlines: f.Timeout, HasLog: true}
-	var err error
-	if files.Log.Zone, err = f.zone(); err != nil {
-		return files, opts, err
+	target, err := f.target()
+	if err != nil {
+		return recording.Files{}, forecast.Options{}, usageError{err}
 	}
+	files := recording.Files{Requests: f.Requests, Log: target.LogOptions(), Picks: target.Match.Picks, Metrics: f.Metrics}
+	opts := target.CoreOptions()
+	opts.Interval = cmp.Or(f.Interval, opts.Interval)
+	overrideList(&opts.Deadlines, f.Timeout)
 	if err := opts.Validate(); err != nil {
 		return files, opts, usageError{err}
 	}
-	return files, opts, nil
+	zone, err := f.zone()
+	files.Log.Zone = cmp.Or(zone, files.Log.Zone)
+	return files, opts, err
+}
+
+// target returns the settings of --config, or else the daemon's defaults.
+func (f *recordingFlags) target() (config.Target, error) {
+	if f.Config == "" && f.Target != "" {
+		return config.Target{}, errors.New("--target needs --config")
+	}
+	cfg, err := config.Load(f.Config, nil)
+	if err != nil {
+		return config.Target{}, err
+	}
+	var names []string
+	targets := cfg.AllTargets()
+	for _, t := range targets {
+		if t.Name == f.Target || f.Target == "" && len(targets) == 1 {
+			return t, nil
+		}
+		names = append(names, t.Name)
+	}
+	return config.Target{}, fmt.Errorf("--target must be one of %q", names)
 }
 
 // zone returns --time-zone, or nil if it was not given.
@@ -59,21 +87,19 @@ func (f *recordingFlags) load(ctx context.Context, c *console) (*recording.Recor
 }
 
 // inputs lists the files that the command reads.
-func (f *recordingFlags) inputs() []string { return append([]string{f.Metrics}, f.Requests...) }
+func (f *recordingFlags) inputs() []string {
+	return append([]string{f.Metrics, f.Config}, f.Requests...)
+}
 
 // trainingWindow is a --window: expanding, fixed, or the length of a rolling one.
 type trainingWindow struct {
-	length time.Duration
-	fixed  bool
+	length       time.Duration
+	given, fixed bool
 }
 
 func (w *trainingWindow) UnmarshalText(text []byte) error {
-	*w = trainingWindow{fixed: string(text) == "fixed"}
-	if w.fixed || string(text) == "expanding" {
-		return nil
-	}
-	var err error
-	if w.length, err = time.ParseDuration(string(text)); err != nil || w.length <= 0 {
+	*w = trainingWindow{given: true, fixed: string(text) == "fixed"}
+	if !w.fixed && (*config.Window)(&w.length).UnmarshalText(text) != nil {
 		return fmt.Errorf("%q is not expanding, fixed or a positive duration such as 4h", text)
 	}
 	return nil

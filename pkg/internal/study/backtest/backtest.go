@@ -15,6 +15,9 @@ import (
 	"github.com/failcast/failcast/pkg/internal/study/recording"
 )
 
+// ErrMismatch means that a backtest's Options do not suit its recording.
+var ErrMismatch = errors.New("cannot backtest")
+
 // Options configures the backtest of one model.
 type Options struct {
 	Model Model
@@ -82,7 +85,7 @@ func Run(ctx context.Context, rec *recording.Recording, opts Options) (Result, e
 	}
 	r, err := newRun(rec, opts)
 	if err != nil {
-		return Result{}, err
+		return Result{}, fmt.Errorf("%w: %w", ErrMismatch, err)
 	}
 	began := time.Now()
 	if fit := r.rival(); fit != nil {

@@ -4,6 +4,7 @@ package explain
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 
@@ -34,6 +35,9 @@ func Recording(rec *recording.Recording, model forecast.Model, horizon int) (Exp
 	fit, err := core.Fit(horizon)
 	if err != nil {
 		return Explanation{}, err
+	}
+	if len(fit.Rows.Labels) == 0 {
+		return Explanation{}, fmt.Errorf("the recording is too short: no forecast at horizon %d has an outcome yet", horizon)
 	}
 	return Of(fit), nil
 }

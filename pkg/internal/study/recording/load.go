@@ -27,6 +27,8 @@ type Files struct {
 	// Requests lists request logs, and Log says how to read them.
 	Requests []string
 	Log      requestlog.Options
+	// Picks, unless nil, selects the target's requests from a shared log.
+	Picks func(source.Request) bool
 	// Metrics is a table of the engine's metrics.
 	Metrics string
 }
@@ -45,7 +47,7 @@ func Load(ctx context.Context, files Files, opts forecast.Options, logger *zap.L
 	}
 	l := loader{core: core, opts: opts, logger: logger}
 	for _, path := range files.Requests {
-		if err := l.readRequests(ctx, path, files.Log); err != nil {
+		if err := l.readRequests(ctx, path, files); err != nil {
 			return nil, err
 		}
 	}
@@ -87,11 +89,13 @@ type loader struct {
 	extents []extent
 }
 
-func (l *loader) readRequests(ctx context.Context, path string, opts requestlog.Options) error {
+func (l *loader) readRequests(ctx context.Context, path string, files Files) error {
 	e, bad := extent{path: path}, badLines{logger: l.logger}
-	summary, err := requestlog.ReadFile(ctx, path, opts, func(r source.Request) error {
-		e.add(r.End)
-		l.core.AddRequest(r)
+	summary, err := requestlog.ReadFile(ctx, path, files.Log, func(r source.Request) error {
+		if files.Picks == nil || files.Picks(r) {
+			e.add(r.End)
+			l.core.AddRequest(r)
+		}
 		return nil
 	}, bad.add)
 	if err != nil {
@@ -100,6 +104,10 @@ func (l *loader) readRequests(ctx context.Context, path string, opts requestlog.
 	bad.close(path)
 	if summary.Warning != "" {
 		l.logger.Warn(summary.Warning, zap.String("file", path))
+	}
+	if e.first.IsZero() {
+		l.logger.Warn("No request in the file counts.", zap.String("file", path),
+			zap.Int("left_out", summary.LeftOut), zap.Int("of_other_targets", summary.Requests))
 	}
 	l.extents = append(l.extents, e)
 	return nil
@@ -139,7 +147,8 @@ func (l *loader) readMetrics(ctx context.Context, path string, zone *time.Locati
 
 func (l *loader) checkOverlap() {
 	logs, metrics := l.extents[:len(l.extents)-1], l.extents[len(l.extents)-1]
-	if !slices.ContainsFunc(logs, metrics.overlaps) {
+	logs = slices.DeleteFunc(slices.Clone(logs), func(e extent) bool { return e.first.IsZero() })
+	if len(logs) > 0 && !slices.ContainsFunc(logs, metrics.overlaps) {
 		l.logger.Warn("The requests and the metrics do not overlap in time. Check their time zones.",
 			zap.Stringer("requests", logs[0]), zap.Stringer("metrics", metrics))
 	}

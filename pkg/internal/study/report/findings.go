@@ -7,12 +7,17 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/failcast/failcast/pkg/internal/stats/accuracy"
+	"github.com/failcast/failcast/pkg/internal/stats/signal"
 	"github.com/failcast/failcast/pkg/internal/study/backtest"
 )
 
-// A model is worth running if its RMSE is at most worthwhile times that of
-// repeating the last value. With fewer than fewFailing intervals with failures
-// in the test, scores are mostly luck.
+// A model is worth running if its RMSE is under worthwhile times that of both
+// naive forecasts: the last rate, and the mean rate, which is the better on
+// noise. With fewer than fewFailing intervals with failures in the test, scores
+// are mostly luck.
 const (
 	worthwhile = 0.8
 	fewFailing = 10
@@ -73,12 +78,12 @@ func (s *Study) forecastable() string {
 		return "This recording cannot tell: no request failed in the test, so the scores show only false alarms. Set --test-from before an incident."
 	}
 	best, last := ranked[0], s.scoresOf(backtest.Last).expanding
-	verdict := "Yes."
-	if !(best.Score.RMSE < worthwhile*last.Score.RMSE) {
+	verdict, constant := "Yes.", s.meanRateRMSE()
+	if !(best.Score.RMSE < worthwhile*min(last.Score.RMSE, constant)) {
 		verdict = "Hardly."
 	}
-	text := fmt.Sprintf("%s The best model, %s, misses the next interval's failure rate by %s percentage points (RMSE). Repeating the last rate misses by %s.",
-		verdict, best.Model, points(best.Score.RMSE), points(last.Score.RMSE))
+	text := fmt.Sprintf("%s The best model, %s, misses the next interval's failure rate by %s percentage points (RMSE). Repeating the last rate misses by %s, and always saying the mean rate by %s.",
+		verdict, best.Model, points(best.Score.RMSE), points(last.Score.RMSE), points(constant))
 	if n := s.testFailing(); n < fewFailing {
 		text += fmt.Sprintf(" Only %d of the test's intervals had failures, so take this as a hint.", n)
 	}
@@ -86,6 +91,13 @@ func (s *Study) forecastable() string {
 		text += " Nothing failed before the test, so the models met their first failures in it."
 	}
 	return text
+}
+
+// meanRateRMSE scores, on the test, the mean of the rates before it.
+func (s *Study) meanRateRMSE() float64 {
+	split := s.opts.Split
+	mean, actual := stat.Mean(signal.Known(s.subject.Rates(split.First, split.Test)), nil), s.subject.Rates(split.Test, split.End)
+	return accuracy.Score(actual, slices.Repeat([]float64{mean}, len(actual))).RMSE
 }
 
 func (s *Study) ranking() string {

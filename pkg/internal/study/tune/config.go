@@ -35,6 +35,9 @@ func (r Result) WriteConfig(w io.Writer, opts forecast.Options) error {
 		}
 		fmt.Fprintf(out, "timeouts: [%s]\n", strings.Join(timeouts, ", "))
 	}
+	if len(opts.Signals) > 0 {
+		fmt.Fprintf(out, "# The recipe was tuned with the signals %s: define them here too.\n", strings.Join(opts.Signals, ", "))
+	}
 	recipe := r.Settings.Thesis
 	fmt.Fprintf(out, "model: thesis\nthesis:\n  lags: %d\n  trees: %d\n  max_depth: %d\n  learning_rate: %g\n  alpha: %g\n  lambda: %g\n",
 		recipe.Lags, recipe.Trees, recipe.MaxDepth, recipe.LearningRate, recipe.Alpha, recipe.Lambda)

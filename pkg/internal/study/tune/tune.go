@@ -140,7 +140,7 @@ func (t tuner) tryBooster(aggregates []history.Aggregate) trial[forecast.Recipe]
 		params := recipe.Params()
 		params.Threads = 1
 		params.EarlyStopping = &gbdt.EarlyStopping{Validation: validation, Rounds: patience, MinDelta: minGain, Metric: t.Metric.forBooster()}
-		booster, err := gbdt.Train(training, params)
+		booster, err := gbdt.TrainContext(ctx, training, params)
 		if err != nil {
 			return recipe, 0, err
 		}
