@@ -1,3 +1,5 @@
+//go:build unix
+
 package requestlog
 
 import (
@@ -7,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -67,26 +70,36 @@ func countWithEncodingJSON(t testing.TB, path string) int {
 	return n
 }
 
+// cpuTime is what the process has used so far, which a busy machine hardly changes.
+func cpuTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
+}
+
 // BenchmarkJSONLines reads the same file with ReadFile and with encoding/json, in
-// turns, so that a busy machine slows both alike. B/op is that of ReadFile alone.
+// turns, and compares their CPU time. B/op is that of ReadFile alone.
 func BenchmarkJSONLines(b *testing.B) {
 	for _, lines := range []int{50_000, 500_000} {
 		b.Run(fmt.Sprintf("lines=%d", lines), func(b *testing.B) {
 			path := writeJSONLines(b, lines)
-			var rival time.Duration
+			var ours, rival time.Duration
 			b.ReportAllocs()
 			for b.Loop() {
-				ours := countWithReadFile(b, path)
+				start := cpuTime(b)
+				n := countWithReadFile(b, path)
+				between := cpuTime(b)
 				b.StopTimer()
-				start := time.Now()
-				if theirs := countWithEncodingJSON(b, path); ours != lines || theirs != lines {
-					b.Fatalf("read %d and %d lines", ours, theirs)
+				if m := countWithEncodingJSON(b, path); n != lines || m != lines {
+					b.Fatalf("read %d and %d lines", n, m)
 				}
-				rival += time.Since(start)
+				ours, rival = ours+between-start, rival+cpuTime(b)-between
 				b.StartTimer()
 			}
-			b.ReportMetric(float64(b.Elapsed())/float64(b.N*lines), "ns/line")
-			b.ReportMetric(float64(rival)/float64(b.Elapsed()), "x-encoding/json")
+			b.ReportMetric(float64(ours)/float64(b.N*lines), "cpu-ns/line")
+			b.ReportMetric(float64(rival)/float64(ours), "x-encoding/json")
 		})
 	}
 }

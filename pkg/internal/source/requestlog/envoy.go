@@ -6,8 +6,10 @@ import (
 	"time"
 )
 
+const envoyName = "Envoy's access log"
+
 var envoyJSON = &format{
-	name:  "Envoy's access log",
+	name:  envoyName,
 	marks: [][]string{{"response_flags"}, {"response_code", "start_time"}},
 	keys: [numFields][]string{
 		fieldStart:          {"start_time", "timestamp", "@timestamp", "time"},
@@ -52,7 +54,7 @@ var envoyFlags = map[string]result{
 // before the end.
 func judgeEnvoy(r *record, deadlines []time.Duration) (result, error) {
 	if r.slots[fieldStatus] == nil {
-		return 0, errors.New(`Envoy's access log has no status; add "response_code": "%RESPONSE_CODE%"`)
+		return 0, errors.New(envoyName + ` has no status; add "response_code": "%RESPONSE_CODE%"`)
 	}
 	status, err := r.status()
 	if err != nil || byStatus(status) == ignored {
@@ -69,7 +71,7 @@ func judgeEnvoy(r *record, deadlines []time.Duration) (result, error) {
 	}
 	if r.slots[fieldState] == nil && r.slots[fieldDetail] == nil {
 		if len(deadlines) == 0 {
-			return 0, errors.New(`Envoy's access log shows an abandoned stream as 200; add "response_flags": "%RESPONSE_FLAGS%", or set --timeout`)
+			return 0, errors.New(envoyName + ` shows an abandoned stream as 200; add "response_flags": "%RESPONSE_FLAGS%", or set --timeout`)
 		}
 		return judgeByDeadline(r, deadlines)
 	}
@@ -103,7 +105,7 @@ func (r *record) fillEnvoy(t tokens) {
 }
 
 var envoyText = &format{
-	name:       envoyJSON.name,
+	name:       envoyName,
 	judge:      judgeEnvoy,
 	timeAdvice: "keep %BYTES_RECEIVED% %BYTES_SENT% %DURATION% as in the default format, or log JSON",
 }

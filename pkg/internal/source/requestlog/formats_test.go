@@ -333,6 +333,7 @@ func TestErrorsSayWhatToChangeAndQuoteNoText(t *testing.T) {
 		`{"` + secret + `":1}`:                                                "in no known format",
 		secret:                                                                "need a field mapping",
 		times + `"prompt":"` + secret + `"}`:                                  "add is_ok",
+		times + strings.Repeat(`"a":1,`, maxMembers) + "}":                    "limit of 10000 keys",
 		times + `"is_ok":null}`:                                               "is_ok: the value is missing",
 		times + `"is_ok":"` + secret + `"}`:                                   "is_ok: the value is neither true nor false",
 		times + `"is_ok":true,"request_length":"` + secret + `"}`:             "request_length: a text",

@@ -4,9 +4,16 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 )
 
-var errBadJSON = errors.New("the JSON object is cut short or malformed")
+// maxMembers bounds the memory that one object's index takes.
+const maxMembers = 10_000
+
+var (
+	errBadJSON     = errors.New("the JSON object is cut short or malformed")
+	errManyMembers = fmt.Errorf("the JSON object has more than the limit of %d keys", maxMembers)
+)
 
 // member is a key and its value, as they stand in the JSON text. The key is
 // without its quotes.
@@ -22,6 +29,9 @@ func scanObject(members []member, b []byte) ([]member, error) {
 	}
 	i := skipSpace(b, 1)
 	for i < len(b) && b[i] == '"' {
+		if len(members) == maxMembers {
+			return members, errManyMembers
+		}
 		keyEnd := stringEnd(b, i)
 		colon := skipSpace(b, keyEnd)
 		if colon >= len(b) || b[colon] != ':' {

@@ -15,7 +15,7 @@ const (
 )
 
 var errUnknownObject = errors.New("the JSON object is in no known format; give it two of " +
-	"request_start, request_end and request_duration, and is_ok, or describe it with a field mapping")
+	"request_start, request_end and request_duration, and is_ok, or describe it with a field mapping (fields, in the configuration)")
 
 // objectReader holds what JSON records have in common from line to line.
 type objectReader struct {

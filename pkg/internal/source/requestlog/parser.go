@@ -23,7 +23,7 @@ const (
 )
 
 var errUnknownLine = errors.New("the line is not JSON, not an access log of Envoy, nginx or HAProxy, " +
-	"and not under a CSV header with request_start, request_end or request_duration; other columns need a field mapping")
+	"and not under a CSV header with request_start, request_end or request_duration; other columns need a field mapping (fields, in the configuration)")
 
 // Options holds what a log does not say about itself. The zero value is usable.
 type Options struct {
@@ -60,7 +60,7 @@ func NewParser(opts Options) *Parser {
 	return p
 }
 
-// Parse takes the next line and keeps no reference to it. If ok, the line
+// Parse takes the next line, which the caller may then reuse. If ok, the line
 // completed the request r. If err is not nil, a record was unreadable. With
 // neither, there is nothing to count: a header, a probe, a 404, or a piece of a
 // record. With both, the line showed that the record before it was broken off.

@@ -47,6 +47,24 @@ func scanISO(b []byte) (s stamp, ok bool) {
 	return s, ok && s.scanZone(rest)
 }
 
+// scanLogTime reads 31/Jan/2025:08:00:00 +0100, in which proxies write every line,
+// faster than the spellings would.
+func scanLogTime(b []byte) (stamp, bool) {
+	const layout, withZone = "02/Jan/2006:15:04:05", "02/Jan/2006:15:04:05 -0700"
+	if len(b) < len(layout) || b[2] != '/' || b[11] != ':' {
+		return stamp{}, false
+	}
+	s, used := stamp{}, layout
+	if bytes.IndexByte(b, ' ') >= 0 {
+		s.zone, used = fixedZone, withZone
+	}
+	t, err := time.ParseInLocation(used, string(b), time.UTC)
+	t = t.UTC()
+	s.year, s.month, s.day, s.nanos = t.Year(), int(t.Month()), t.Day(), t.Nanosecond()
+	s.hour, s.minute, s.second = t.Clock()
+	return s, err == nil
+}
+
 // scanZone reads nothing, Z, UTC, +01, +0100, +01:00, GMT+1 or an abbreviation.
 // An abbreviation after an offset adds nothing.
 func (s *stamp) scanZone(b []byte) bool {
@@ -104,6 +122,9 @@ func spelling(pattern string) *regexp.Regexp { return regexp.MustCompile(`(?i)^`
 func scanSpelled(b []byte) (stamp, bool) {
 	if len(b) > 2*maxValueBytes {
 		return stamp{}, false
+	}
+	if s, ok := scanLogTime(b); ok {
+		return s, true
 	}
 	b = bytes.Join(bytes.Fields(b), []byte(" "))
 	for _, re := range spellings {

@@ -170,14 +170,16 @@ func TestAmbiguityNamesLineValueAndFix(t *testing.T) {
 func TestUnreadableFiles(t *testing.T) {
 	long := gzipped(t, "time,value\n"+strings.Repeat("0,1\n", HeadBytes/2))
 	for content, want := range map[string]string{
-		"":                     "the file has no rows",
-		"\n , \n":              "the file has no rows",
-		"PK\x03\x04 a sheet":   "save the sheet as CSV",
-		"\x1f\x8b":             "gzip data is cut short",
-		long[:len(long)-6]:     "gzip data is cut short",
-		"time,value\n0,1,5\n":  ":2: the row has 3 cells and the header 2",
-		"time,value\n0,1\n12":  ":3: the last row is cut short",
-		"time,value\n0,\"1\n2": ":2: a quoted cell is never closed",
+		"":                    "the file has no rows",
+		"\n , \n":             "the file has no rows",
+		"PK\x03\x04 a sheet":  "save the sheet as CSV",
+		"\x1f\x8b":            "gzip data is cut short",
+		long[:len(long)-6]:    "gzip data is cut short",
+		"time,value\n0,1,5\n": ":2: the row has 3 cells and the header 2",
+		"time,value\n0" + strings.Repeat(",", maxCells):   "limit of 100000 cells",
+		"time,value\n0" + strings.Repeat(`,""`, maxCells): "limit of 100000 cells",
+		"time,value\n0,1\n12":                             ":3: the last row is cut short",
+		"time,value\n0,\"1\n2":                            ":2: a quoted cell is never closed",
 	} {
 		if _, err := readSeries(writeFile(t, content), Options{Names: []string{"time"}}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.30q: got %v, want %q", content, err, want)

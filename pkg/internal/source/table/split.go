@@ -3,9 +3,16 @@ package table
 import (
 	"bytes"
 	"errors"
+	"fmt"
 )
 
-var errAfterQuote = errors.New(`a quoted cell runs over several lines and ends in the middle of a cell; inside quotes, write " as ""`)
+// maxCells bounds the memory that one row's index takes.
+const maxCells = 100_000
+
+var (
+	errManyCells  = fmt.Errorf("the row has more than the limit of %d cells", maxCells)
+	errAfterQuote = errors.New(`a quoted cell runs over several lines and ends in the middle of a cell; inside quotes, write " as ""`)
+)
 
 // splitter cuts lines into cells as RFC 4180 says. Unlike encoding/csv it is
 // handed its lines, so it can wait in the middle of a row of a growing file.
@@ -26,8 +33,8 @@ func (s *splitter) feed(line []byte) (bool, error) {
 	case s.open:
 		s.text = append(s.text, '\n')
 	case bytes.IndexByte(line, '"') < 0:
-		s.splitPlain(line)
-		return true, nil
+		err := s.splitPlain(line)
+		return err == nil, err
 	default:
 		s.text, s.ends = s.text[:0], s.ends[:0]
 	}
@@ -46,16 +53,17 @@ func (s *splitter) feed(line []byte) (bool, error) {
 	return true, nil
 }
 
-func (s *splitter) splitPlain(line []byte) {
-	for {
+func (s *splitter) splitPlain(line []byte) error {
+	for len(s.cells) < maxCells {
 		i := bytes.IndexByte(line, s.delimiter)
 		if i < 0 {
 			s.cells = append(s.cells, bytes.TrimSpace(line))
-			return
+			return nil
 		}
 		s.cells = append(s.cells, bytes.TrimSpace(line[:i]))
 		line = line[i+1:]
 	}
+	return errManyCells
 }
 
 // splitQuoted lets text follow a closing quote, as spreadsheets do, but not in a
@@ -75,6 +83,9 @@ func (s *splitter) splitQuoted(line []byte) error {
 		cell, line, more = bytes.Cut(line, []byte{s.delimiter})
 		if resumed && len(bytes.TrimSpace(cell)) > 0 {
 			return errAfterQuote
+		}
+		if len(s.ends) == maxCells {
+			return errManyCells
 		}
 		resumed = false
 		s.text = append(s.text, cell...)
