@@ -104,6 +104,10 @@ check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/r
 
 ##@ Measure
 
+.PHONY: bench-logs
+bench-logs: ## Compare the request log reader with encoding/json
+	go test -run '^$$' -bench JSONLines -benchtime 5x ./pkg/internal/source/requestlog
+
 # Tools are pinned under .tools/, apart from go.mod. Each runs for seconds and
 # would compile for minutes, so only their hot packages are optimised.
 TOOL_FLAGS := -ldflags='-s -w' -gcflags='all=-N -l -dwarf=false' -gcflags=std= \
