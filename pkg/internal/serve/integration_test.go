@@ -214,16 +214,16 @@ func TestIntegrationSignals(t *testing.T) {
 	}
 }
 
-// The Azure trace overloads a simulated engine, with a minute in each second.
+// The Azure trace overloads a simulated engine, with two minutes in each second.
 func TestIntegrationPrometheusAndGRPCAgreeOnALiveTrace(t *testing.T) {
 	trace, prometheus := testenv.Data(t, "traces", "AzureLLMInferenceTrace_code.csv"), testenv.Program(t, "prometheus")
 	engine, log := testenv.FreeAddress(t), filepath.Join(t.TempDir(), "requests.csv")
-	p := newProcess(t, "--engine", "http://"+engine, "--request-log", log, "--interval", "1s", "--timeout", "1.5s")
-	testenv.Serve(t, testenv.Command(t, p.binary, "engine", "--listen", engine, "--compression", "60"), "http://"+engine+"/metrics")
+	p := newProcess(t, "--engine", "http://"+engine, "--request-log", log, "--interval", "500ms", "--timeout", "750ms")
+	testenv.Serve(t, testenv.Command(t, p.binary, "engine", "--listen", engine, "--compression", "120"), "http://"+engine+"/metrics")
 	p.start()
 
 	address := testenv.FreeAddress(t)
-	scrapes := file(t, fmt.Sprintf("scrape_configs: [{job_name: failcast, scrape_interval: 250ms, static_configs: [{targets: [%q]}]}]", p.web))
+	scrapes := file(t, fmt.Sprintf("scrape_configs: [{job_name: failcast, scrape_interval: 200ms, static_configs: [{targets: [%q]}]}]", p.web))
 	testenv.Serve(t, testenv.Command(t, prometheus, "--config.file", scrapes, "--web.listen-address", address, "--storage.tsdb.path", t.TempDir()),
 		"http://"+address+"/-/ready")
 
@@ -234,11 +234,11 @@ func TestIntegrationPrometheusAndGRPCAgreeOnALiveTrace(t *testing.T) {
 		defer close(watched)
 		for reply, err := stream.Recv(); err == nil; reply, err = stream.Recv() {
 			if f := reply.GetForecast().GetForecasts(); len(f) > 0 {
-				overGRPC[reply.GetForecast().GetTime().GetSeconds()] = f[0].GetFailureRate()
+				overGRPC[reply.GetForecast().GetTime().AsTime().UnixMilli()] = f[0].GetFailureRate()
 			}
 		}
 	}()
-	testenv.Run(t, testenv.Command(t, p.binary, "load", "http://"+engine, "--trace", trace, "--compression", "60", "--timeout", "90s", "--request-log", log, "--metrics", ""))
+	testenv.Run(t, testenv.Command(t, p.binary, "load", "http://"+engine, "--trace", trace, "--compression", "120", "--timeout", "90s", "--request-log", log, "--metrics", ""))
 	requests, failures := p.totals()
 	p.end(syscall.SIGTERM)
 	<-watched
@@ -251,11 +251,11 @@ func TestIntegrationPrometheusAndGRPCAgreeOnALiveTrace(t *testing.T) {
 	prom := remote(t, address)
 	closed := prom.series("failcast_last_interval_end_timestamp_seconds")
 	agreed, peak := map[int64]bool{}, 0.0
-	for at, scraped := range prom.series(`failcast_forecast_failure_ratio{horizon="1s"}`) {
-		if rate, ok := overGRPC[int64(closed[at])]; ok && rate != scraped {
+	for at, scraped := range prom.series(`failcast_forecast_failure_ratio{horizon="500ms"}`) {
+		if rate, ok := overGRPC[int64(closed[at]*1e3)]; ok && rate != scraped {
 			t.Errorf("at %v Prometheus has %v, and gRPC %v", at.Time(), scraped, rate)
 		} else if ok {
-			agreed[int64(closed[at])], peak = true, max(peak, rate)
+			agreed[int64(closed[at]*1e3)], peak = true, max(peak, rate)
 		}
 	}
 	if len(agreed) < 10 || peak < 0.2 {

@@ -196,3 +196,17 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestEveryKeyIsDocumented(t *testing.T) {
+	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "configuration.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, settings := range []reflect.Type{reflect.TypeFor[Config](), reflect.TypeFor[Target]()} {
+		for field := range settings.Fields() {
+			if key := field.Tag.Get("yaml"); key != ",inline" && !strings.Contains(string(page), "| `"+key) {
+				t.Errorf("docs/configuration.md has no row for %s", key)
+			}
+		}
+	}
+}
