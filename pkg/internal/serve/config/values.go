@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"time"
+	_ "time/tzdata" // The container image has no zone files.
 
 	"github.com/prometheus/common/model"
 	"go.yaml.in/yaml/v3"
