@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"strings"
 	"sync"
@@ -15,6 +16,7 @@ import (
 	"google.golang.org/grpc"
 
 	failcastv1 "github.com/failcast/failcast/pkg/api/failcast/v1"
+	"github.com/failcast/failcast/pkg/internal/forecast"
 	"github.com/failcast/failcast/pkg/internal/serve/client"
 	"github.com/failcast/failcast/pkg/internal/serve/config"
 	"github.com/failcast/failcast/pkg/internal/serve/target"
@@ -168,4 +170,23 @@ func TestBusyPortReleasesTheStore(t *testing.T) {
 	}
 	cfg.GRPCListen = "127.0.0.1:0"
 	run(t, cfg).get("/-/ready", http.StatusOK)
+}
+
+func TestHungSourcesDelayNoOtherTargetAndNoStop(t *testing.T) {
+	hung, err := net.Listen("tcp", "127.0.0.1:0") // It never accepts.
+	must(t, err)
+	defer hung.Close()
+	cfg := testConfig()
+	cfg.Interval, cfg.Model = config.Duration(100*time.Millisecond), forecast.Last
+	cfg.Targets = []config.Target{cfg.Target, cfg.Target}
+	slow := &cfg.Targets[1]
+	slow.Name, slow.ScrapeTimeout = "slow", new(config.Duration(time.Hour))
+	slow.Prometheus.URL = "http://" + hung.Addr().String()
+	slow.Engines = []string{slow.Prometheus.URL}
+
+	r := run(t, cfg)
+	start := time.Now()
+	r.await("intervals to close", func(s *target.Status) bool { return s.Time.Sub(start) > 200*time.Millisecond })
+	r.get("/api/v1/forecast?target=slow", http.StatusServiceUnavailable, "still being read")
+	r.get("/-/ready", http.StatusOK)
 }

@@ -93,6 +93,9 @@ targets:
 
 func TestErrorsNameTheKey(t *testing.T) {
 	for text, want := range map[string]string{
+		"thesis:\n  alpha: 0.5\n  trees: 1.5":           "line 3: trees: expected a whole number",
+		"model: last\nname: caf\xe9\n#":                 "in line 2; save the file as UTF-8",
+		"thesis:\n\tlags: 2":                            "line 2 is indented with a tab",
 		"intervall: 1m":                                 `line 1: unknown key "intervall"`,
 		"targets:\n  - name: a\n    engine: x":          `line 3: unknown key "engine"`,
 		"targets:\n  - data_dir: x":                     `line 2: unknown key "data_dir"`,

@@ -3,9 +3,11 @@ package config
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -23,13 +25,27 @@ func explain(err error, text []byte) error {
 	typeErr, ok := errors.AsType[*yaml.TypeError](err)
 	var root yaml.Node
 	if !ok || yaml.Unmarshal(text, &root) != nil {
-		return errors.New(strings.TrimPrefix(err.Error(), "yaml: "))
+		return errors.New(strings.TrimPrefix(err.Error(), "yaml: ") + syntaxHint(err, text))
 	}
 	var errs []error
 	for _, complaint := range typeErr.Errors {
 		errs = append(errs, errors.New(rephrase(complaint, &root)))
 	}
 	return errors.Join(errs...)
+}
+
+// syntaxHint points out the usual cause of two errors that do not name it.
+func syntaxHint(err error, text []byte) string {
+	badEncoding, badStart := strings.Contains(err.Error(), "UTF-8"), strings.Contains(err.Error(), "cannot start any token")
+	for i, line := range strings.Split(string(text), "\n") {
+		switch {
+		case badEncoding && !utf8.ValidString(line):
+			return fmt.Sprintf(" in line %d; save the file as UTF-8", i+1)
+		case badStart && strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
+			return fmt.Sprintf("; line %d is indented with a tab, and YAML needs spaces", i+1)
+		}
+	}
+	return ""
 }
 
 func rephrase(complaint string, root *yaml.Node) string {
@@ -83,4 +99,28 @@ func keyAt(n *yaml.Node, line int) (key string) {
 		}
 	}
 	return key
+}
+
+// checkWholeNumbers refuses a fraction where a whole number belongs, which yaml
+// would cut off in silence. It makes text of every fraction in root, and looks
+// at which of them are then missed as integers.
+func checkWholeNumbers(root *yaml.Node) error {
+	quoteFractions(root)
+	if typeErr, ok := errors.AsType[*yaml.TypeError](root.Decode(Default())); ok {
+		for _, complaint := range typeErr.Errors {
+			if strings.HasSuffix(complaint, " into int") {
+				return errors.New(rephrase(complaint, root))
+			}
+		}
+	}
+	return nil
+}
+
+func quoteFractions(n *yaml.Node) {
+	if v, err := strconv.ParseFloat(n.Value, 64); err == nil && n.ShortTag() == "!!float" && v != math.Trunc(v) {
+		n.Tag = "!!str"
+	}
+	for _, child := range n.Content {
+		quoteFractions(child)
+	}
 }

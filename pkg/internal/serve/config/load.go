@@ -62,8 +62,9 @@ func parse(text []byte, dir string, override func(*Config)) (*Config, error) {
 	if err := checkKeys(text); err != nil {
 		return nil, err
 	}
+	var root yaml.Node
 	var top map[string]yaml.Node
-	if err := yaml.Unmarshal(text, &top); err != nil {
+	if err := errors.Join(yaml.Unmarshal(text, &root), yaml.Unmarshal(text, &top), checkWholeNumbers(&root)); err != nil {
 		return nil, err
 	}
 	var entries []yaml.Node
