@@ -205,7 +205,7 @@ func TestIntegrationSignals(t *testing.T) {
 		t.Errorf("a second daemon said %s", out)
 	}
 	for _, step := range [][2]string{
-		{"nmae: second\n", "failcast_config_last_reload_successful 0"},
+		{"title: second\n", "failcast_config_last_reload_successful 0"},
 		{"name: second\n", `failcast_interval_seconds{target="second"}`},
 	} {
 		must(t, os.WriteFile(path, []byte(step[0]), 0o600))

@@ -87,7 +87,7 @@ func parse(text []byte, dir string, override func(*Config)) (*Config, error) {
 	for i := 0; err == nil && i < min(len(entries), MaxTargets+1); i++ {
 		var own *Config
 		if own, err = base(); err == nil {
-			err = own.Target.amend(&entries[i], dir)
+			err = own.amend(&entries[i], dir)
 			c.Targets = append(c.Targets, own.Target)
 		}
 	}

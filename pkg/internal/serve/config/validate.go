@@ -92,7 +92,7 @@ func (t Target) checkSignals() error {
 	for _, s := range t.Signals {
 		switch {
 		case !signalName.MatchString(s.Name):
-			return fmt.Errorf("signals: the name %q is not made of letters, digits, _ and :", s.Name)
+			return fmt.Errorf("signals: the name %q is not made of letters, digits, underscores and colons", s.Name)
 		case slices.Contains(taken, s.Name):
 			return fmt.Errorf("signals: the name %q is taken", s.Name)
 		case s.Query != "" && t.Prometheus.URL == "":

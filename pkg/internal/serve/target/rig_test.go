@@ -61,13 +61,13 @@ func timeline(t *testing.T, test func(*rig)) {
 func (r *rig) clock() time.Time { return time.Now().Add(time.Duration(r.skew.Load())) }
 
 func (r *rig) launch() {
-	r.T.Helper()
+	r.Helper()
 	r.set = NewSet(r.opts)
 	r.apply()
 }
 
 func (r *rig) apply() {
-	r.T.Helper()
+	r.Helper()
 	must(r.T, r.set.Apply([]config.Target{r.cfg}))
 	r.Target = r.set.All()[0]
 	synctest.Wait()
@@ -109,7 +109,7 @@ func (r *rig) traffic(minutes int) {
 }
 
 func (r *rig) send(ids ...string) Receipt {
-	r.T.Helper()
+	r.Helper()
 	var records []Record
 	for _, id := range ids {
 		records = append(records, Record{Request: source.Request{ID: id, Start: r.clock(), End: r.clock()}})
@@ -128,14 +128,14 @@ func counted(t *Target) (requests []int) {
 }
 
 func (r *rig) wantCounted(want ...int) {
-	r.T.Helper()
+	r.Helper()
 	if got := counted(r.Target); fmt.Sprint(got) != fmt.Sprint(want) {
 		r.Errorf("requests by interval = %v, want %v", got, want)
 	}
 }
 
 func (r *rig) wantState(state forecast.State, reason string) {
-	r.T.Helper()
+	r.Helper()
 	if s := r.Status(); s.State != state || !strings.Contains(s.Reason, reason) {
 		r.Errorf("state = %s (%s), want %s (%s)", s.State, s.Reason, state, reason)
 	}
