@@ -4,7 +4,9 @@
 package forecast
 
 import (
+	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/forecast/queue"
@@ -36,11 +38,14 @@ type Core struct {
 	journal *history.Journal
 	history *history.History
 	tracker *queue.Tracker
-	model   model
+	// learner keeps the memory of model Default even while another is in use.
+	learner *defaultModel
 	board   *scoreboard
 
 	cut      int64
 	snapshot *Snapshot
+	// current is set while the snapshot reflects the cut and the options.
+	current bool
 }
 
 // New returns a Core without any history.
@@ -65,21 +70,42 @@ func New(opts Options) (*Core, error) {
 	c.history = history.New(historyOpts)
 	c.board = newScoreboard(c.history, c.journal)
 	c.tracker = queue.NewTracker(c.history, c.opts.Deadlines, !opts.HasLog)
-	switch c.opts.Model {
-	case Last:
-		c.model = lastModel{c.history}
-	case Thesis:
-		c.model = thesisModel{c.history, c.opts}
-	case Default:
-		var err error
-		if c.model, err = newDefaultModel(c.history, c.journal, c.opts); err != nil {
-			return nil, err
-		}
+	var err error
+	if c.learner, err = newDefaultModel(c.history, c.journal, c.opts); err != nil {
+		return nil, err
 	}
 	c.snapshot = c.newSnapshot(c.history.At(0))
 	c.snapshot.Time, c.snapshot.Observed.Start = time.Time{}, time.Time{}
 	c.snapshot.State, c.snapshot.Reason = WarmingUp, "No interval has closed yet."
 	return c, nil
+}
+
+// Reconfigure changes the options and keeps all that was recorded and learnt.
+// The next Advance forecasts anew. Interval and Signals must stay as they are,
+// and so do Live and Stored.
+func (c *Core) Reconfigure(opts Options) error {
+	if err := opts.Validate(); err != nil {
+		return err
+	}
+	opts = opts.withDefaults()
+	if opts.Interval != c.opts.Interval || !slices.Equal(opts.Signals, c.opts.Signals) {
+		return errors.New("the interval and the signals cannot change while a target runs")
+	}
+	opts.Live, opts.Stored = c.opts.Live, c.opts.Stored
+	c.opts, c.learner.opts, c.current = opts, opts, false
+	c.history.SetEstimated(!opts.HasLog)
+	c.tracker.Configure(opts.Deadlines, !opts.HasLog)
+	return nil
+}
+
+func (c *Core) model() model {
+	switch c.opts.Model {
+	case Last:
+		return lastModel{c.history}
+	case Thesis:
+		return thesisModel{c.history, c.opts}
+	}
+	return c.learner
 }
 
 // AddRequest records a request that has ended. It may be late, or ahead of the
@@ -100,7 +126,7 @@ func (c *Core) Snapshot() *Snapshot { return c.snapshot }
 // now lies before the last call's, the clock was set back, and the Core follows.
 func (c *Core) Advance(now time.Time) *Snapshot {
 	cut := c.history.Grid().Index(now)
-	if cut == c.cut && !c.snapshot.Time.IsZero() {
+	if cut == c.cut && c.current {
 		return c.snapshot
 	}
 	q := c.close(cut)
@@ -118,23 +144,23 @@ func (c *Core) Advance(now time.Time) *Snapshot {
 	}
 	c.board.keep(cut, s.Forecasts)
 	s.Recent = c.board.recent(cut, c.opts.Horizons[0])
-	c.snapshot = s
+	c.snapshot, c.current = s, true
 	return s
 }
 
 // close moves the cut, and lets go of what has become too old. It returns the
 // queue at the cut, or nil if nobody has a use for it.
 func (c *Core) close(cut int64) (q *queue.State) {
-	m, learns := c.model.(*defaultModel)
+	learns := c.opts.Model == Default
 	if learns || c.opts.Live {
 		for _, next := range c.cutsUpTo(cut) {
 			if next == c.cut {
-				q = c.tracker.Peek(next) // It was learnt from before a restart.
+				q = c.tracker.Peek(next) // It has been learnt from already.
 			} else {
 				q = c.tracker.Observe(next)
 			}
 			if learns {
-				m.observe(next, q)
+				c.learner.observe(next, q)
 			}
 		}
 		c.journal.Touch(history.Key{Kind: kindKnowledge})
@@ -172,12 +198,13 @@ func (c *Core) newSnapshot(observed history.Interval) *Snapshot {
 
 func (c *Core) forecast(s *Snapshot) error {
 	for i, h := range c.opts.Horizons {
-		p, err := c.model.predict(c.cut, h)
+		p, err := c.model().predict(c.cut, h)
 		if err != nil {
 			return err
 		}
 		f := p.explain()
 		f.Horizon, f.Start = h, c.history.Grid().Start(c.cut+int64(h)-1)
+		f.doubt = doubt(f, p.spread)
 		f.Lower, f.Upper = c.board.band(c.cut, f)
 		s.Forecasts = append(s.Forecasts, f)
 		if i == 0 {

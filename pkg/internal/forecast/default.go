@@ -17,6 +17,7 @@ type defaultModel struct {
 	prior    *gbdt.Model
 	features []Feature
 	examples examples
+	track    trackRecord
 	// outlooks are those of the last cut, in the order of opts.Horizons.
 	outlooks []outlook
 }
@@ -40,7 +41,8 @@ func (*defaultModel) warmUp() int { return 2 }
 
 // observe takes in the queue at a cut.
 func (m *defaultModel) observe(cut int64, q *queue.State) {
-	m.outlooks = look(m.history, q, cut, m.opts.Horizons)
+	m.outlooks = look(m.history, q, &m.track, cut, m.opts.Horizons)
+	m.examples.journal.Touch(history.Key{Kind: kindTrack})
 	if len(m.history.Details(cut-1, cut)) == 0 {
 		return // A start-up that reads the past would not come by this cut.
 	}
@@ -93,7 +95,7 @@ func (m *defaultModel) dataset(cut int64, horizon int) gbdt.Dataset {
 	return data
 }
 
-var oT, oD, oE, oL, oM = knob("OT", 30), knob("OD", 3), knob("OE", 0.1), knob("OL", 3), knob("OM", 1)
+var oT, oD, oE, oL, oM = 30.0, 3.0, 0.1, 3.0, 1.0
 
 // correction returns the parameters of the booster that learns on the target. A
 // leaf needs the evidence of several uncertain intervals, so a short or quiet
@@ -110,7 +112,7 @@ func (m *defaultModel) predict(cut int64, horizon int) (prediction, error) {
 	o := m.outlooks[slices.Index(m.opts.Horizons, horizon)]
 	p := prediction{
 		booster: m.prior, features: m.features, row: m.appendRow(nil, cut, &o.row), training: m.dataset(cut, horizon),
-		requests: o.requests,
+		requests: o.requests, spread: o.spread,
 	}
 	var err error
 	if len(p.training.Labels) > 0 {

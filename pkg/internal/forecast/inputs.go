@@ -15,6 +15,7 @@ const QueueEstimate = "queue_estimate"
 type view struct {
 	estimate
 	queue   *queue.State
+	track   *trackRecord
 	horizon int
 	// last and before are the last two closed intervals.
 	last, before history.Interval
@@ -39,7 +40,7 @@ var inputs = [...]input{
 	{"if_slower", "failures added if the engine slows a little", true, func(v *view) float64 { return v.slower - v.steady }},
 	{"if_faster", "failures spared if the engine speeds up a little", true, func(v *view) float64 { return v.steady - v.faster }},
 	{"if_arrivals_stop", "change in failures if arrivals stop", true, func(v *view) float64 { return v.drained - v.rate }},
-	{"if_arrivals_persist", "change in failures if the latest arrivals keep up", true, func(v *view) float64 { return v.steady - v.rate }},
+	{"if_arrivals_persist", "change in failures if arrivals go on as now", true, func(v *view) float64 { return v.steady - v.rate }},
 	{"scenario_spread", "how far the scenarios differ", true, func(v *view) float64 { return v.spread }},
 	{"expected_load", "requests expected to end, against capacity", true, func(v *view) float64 { return v.requests / v.intervalCapacity() }},
 	{"already_queued", "share of those requests that has already arrived", true, func(v *view) float64 { return v.queued / (v.requests + 0.1) }},
@@ -79,6 +80,8 @@ var inputs = [...]input{
 	{"request_trend", "requests in the last interval, against the one before", false, func(v *view) float64 {
 		return float64(v.last.Requests()+1) / float64(v.before.Requests()+1)
 	}},
+	{"estimate_error", "how far the last interval exceeded its queue estimate", false, func(v *view) float64 { return float64(v.track.Error) }},
+	{"estimate_bias", "how far recent intervals exceeded their queue estimates", false, func(v *view) float64 { return float64(v.track.Bias) }},
 	{"lead_time", "how far the forecast looks, against the deadline", false, func(v *view) float64 { return float64(v.horizon*v.grid.Steps()) / v.deadline }},
 	{"horizon", "how many intervals the forecast looks ahead", false, func(v *view) float64 { return float64(v.horizon) }},
 }
@@ -117,28 +120,4 @@ func (v *view) row() (r row) {
 		r[i] = float32(min(max(value, -1e6), 1e6))
 	}
 	return r
-}
-
-// outlook is one horizon as seen from one cut.
-type outlook struct {
-	row      row
-	requests float64
-}
-
-// look returns the outlook for each of the horizons, which are in order.
-func look(h *history.History, q *queue.State, cut int64, horizons []int) []outlook {
-	v := view{queue: q, last: h.At(cut - 1), before: h.At(cut - 2), grid: h.Grid(), deadline: math.NaN(), capacity: math.NaN()}
-	if n := len(q.Deadlines); n > 0 {
-		v.deadline = v.grid.InSteps(q.Deadlines[n-1].After)
-	}
-	if q.Known {
-		v.capacity = q.Capacity()
-	}
-	all := estimates(h, q, cut, horizons[len(horizons)-1])
-	outlooks := make([]outlook, len(horizons))
-	for i, horizon := range horizons {
-		v.horizon, v.estimate = horizon, all[horizon-1]
-		outlooks[i] = outlook{v.row(), v.requests}
-	}
-	return outlooks
 }

@@ -15,7 +15,7 @@ type lastModel struct {
 func (lastModel) warmUp() int { return 1 }
 
 func (m lastModel) predict(cut int64, _ int) (prediction, error) {
-	return prediction{rate: lastRate(m.history, cut), requests: recentRequests(m.history, cut)}, nil
+	return prediction{rate: lastRate(m.history, cut), requests: recentRequests(m.history, cut), spread: math.NaN()}, nil
 }
 
 // lastRate returns the failure rate of the last closed interval that had

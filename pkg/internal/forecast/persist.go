@@ -12,6 +12,7 @@ import (
 const (
 	kindCut       = 'c'
 	kindKnowledge = 'k'
+	kindTrack     = 't'
 	kindExample   = 'x'
 	kindRound     = 'r'
 )
@@ -38,9 +39,10 @@ func (c *Core) encode(k history.Key) []byte {
 		return history.Append(nil, c.cut)
 	case kindKnowledge:
 		return c.tracker.Encode()
+	case kindTrack:
+		return history.Append(nil, c.learner.track)
 	case kindExample:
-		// Only model Default touches examples.
-		return c.model.(*defaultModel).examples.encode(k.Index)
+		return c.learner.examples.encode(k.Index)
 	case kindRound:
 		if i := slices.IndexFunc(c.board.rounds, func(r round) bool { return r.cut == k.Index }); i >= 0 {
 			return history.AppendSlice(nil, c.board.rounds[i].claims)
@@ -71,11 +73,10 @@ func (c *Core) restore(k history.Key, value []byte) error {
 		c.cut = history.Read[int64](d)
 	case kindKnowledge:
 		c.tracker.Restore(d)
+	case kindTrack:
+		c.learner.track = history.Read[trackRecord](d)
 	case kindExample:
-		// Under another model, the examples stay in the store untouched.
-		if m, ok := c.model.(*defaultModel); ok {
-			m.examples.kept = append(m.examples.kept, m.withMargins(decodeExample(k.Index, d)))
-		}
+		c.learner.examples.kept = append(c.learner.examples.kept, c.learner.withMargins(decodeExample(k.Index, d)))
 	case kindRound:
 		c.board.rounds = append(c.board.rounds, round{k.Index, history.ReadSlice[claim](d)})
 	default:

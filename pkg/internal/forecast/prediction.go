@@ -43,6 +43,9 @@ type prediction struct {
 
 	rate     float64
 	requests float64
+	// spread is the standard deviation of the rate among scenarios, or NaN if
+	// the model has none.
+	spread float64
 }
 
 func sigmoid(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
@@ -95,10 +98,10 @@ func (c *Core) Fit(horizon int) (Fit, error) {
 	if !slices.Contains(c.opts.Horizons, horizon) || c.cut == noCut {
 		return Fit{}, fmt.Errorf("horizon %d has not been forecast", horizon)
 	}
-	if needed := c.model.warmUp(); c.intervalsWithRequests(needed) < needed {
+	if needed := c.model().warmUp(); c.intervalsWithRequests(needed) < needed {
 		return Fit{}, fmt.Errorf("model %s needs %d intervals with requests, and there are %d", c.opts.Model, needed, c.intervalsWithRequests(needed))
 	}
-	p, err := c.model.predict(c.cut, horizon)
+	p, err := c.model().predict(c.cut, horizon)
 	if err == nil && p.booster == nil {
 		err = errors.New("model " + string(c.opts.Model) + " has no booster")
 	}

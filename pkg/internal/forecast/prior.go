@@ -51,7 +51,7 @@ func TrainPrior(examples gbdt.Dataset) (*gbdt.Model, error) {
 	return gbdt.Train(examples, p)
 }
 
-var pT, pD, pE, pM = knob("PT", 120), knob("PD", 5), knob("PE", 0.1), knob("PM", 10)
+var pT, pD, pE, pM = 120.0, 5.0, 0.1, 10.0
 
 // estimateTree returns the logit of the queue estimate as a staircase, fine
 // enough to stay within 0.007 of it as a rate. Its baseline is a calm server.
@@ -81,9 +81,10 @@ func AppendExamples(data *gbdt.Dataset, opts Options, requests []source.Request,
 	}
 	data.Columns, data.Names = len(inputs), columnNames(inputFeatures())
 	tracker := queue.NewTracker(h, opts.Deadlines, !opts.HasLog)
+	var track trackRecord
 	first, last, _ := h.Bounds()
 	for cut := first + 1; cut < last; cut++ {
-		for i, o := range look(h, tracker.Observe(cut), cut, opts.Horizons) {
+		for i, o := range look(h, tracker.Observe(cut), &track, cut, opts.Horizons) {
 			if index := cut + int64(opts.Horizons[i]) - 1; index < last && h.At(index).Requests() > 0 {
 				data.Features = append(data.Features, o.row[:]...)
 				data.Labels = append(data.Labels, h.At(index).FailureRate())

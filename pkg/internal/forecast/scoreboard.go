@@ -19,8 +19,8 @@ const (
 // claim is a forecast as the scoreboard keeps it. Its fields are exported for
 // encoding/binary.
 type claim struct {
-	Horizon            uint32
-	Rate, Lower, Upper float32
+	Horizon                   uint32
+	Rate, Lower, Upper, Doubt float32
 	// Last is what model Last said at the time.
 	Last float32
 }
@@ -57,7 +57,7 @@ func (b *scoreboard) keep(cut int64, forecasts []Forecast) {
 	}
 	r, last := round{cut: cut}, float32(lastRate(b.history, cut))
 	for _, f := range forecasts {
-		r.claims = append(r.claims, claim{uint32(f.Horizon), float32(f.Rate), float32(f.Lower), float32(f.Upper), last})
+		r.claims = append(r.claims, claim{uint32(f.Horizon), float32(f.Rate), float32(f.Lower), float32(f.Upper), float32(f.doubt), last})
 	}
 	b.rounds = append(b.rounds, r)
 	b.journal.Touch(history.Key{Kind: kindRound, Index: cut})

@@ -56,6 +56,9 @@ type Forecast struct {
 	// them is the Baseline.
 	LogOdds      float64
 	Attributions []Attribution
+
+	// doubt is the expected size of the error, before calibration.
+	doubt float64
 }
 
 // Failures returns the number of requests expected to fail.

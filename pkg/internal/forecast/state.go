@@ -44,7 +44,7 @@ func (c *Core) diagnose(s *Snapshot) (state State, reason string, available bool
 	sinceScrape, sinceRequest := c.silences()
 	engineSilent := c.opts.HasEngine && sinceScrape >= silentAfter
 	quiet := sinceRequest >= silentAfter
-	seen, needed := c.intervalsWithRequests(c.model.warmUp()), c.model.warmUp()
+	seen, needed := c.intervalsWithRequests(c.model().warmUp()), c.model().warmUp()
 
 	switch {
 	case engineSilent && quiet:

@@ -2,6 +2,7 @@ package forecast
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/failcast/failcast/pkg/gbdt"
@@ -113,6 +114,6 @@ func (m thesisModel) predict(cut int64, horizon int) (prediction, error) {
 	booster, err := gbdt.Train(data, m.opts.Recipe.Params())
 	return prediction{
 		booster: booster, features: lagged.Features(), row: lagged.AppendRow(nil, cut), training: data,
-		requests: recentRequests(m.history, cut),
+		requests: recentRequests(m.history, cut), spread: math.NaN(),
 	}, err
 }

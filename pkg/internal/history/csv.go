@@ -59,18 +59,22 @@ func (h *History) WriteCSV(w io.Writer, intervals iter.Seq[Interval]) error {
 		countOf("rejections", source.Rejected), countOf("errors", source.Error))
 	columns = append(columns, SignalAggregates(h.opts.Signals)...)
 
+	h.mu.RLock()
+	estimated := h.opts.Estimated
+	h.mu.RUnlock()
+
 	out := csv.NewWriter(w)
 	row := []string{"interval_start"}
 	for _, c := range columns {
 		row = append(row, c.Name)
 	}
-	if h.opts.Estimated {
+	if estimated {
 		row = append(row, "estimated")
 	}
 	if err := out.Write(row); err != nil {
 		return err
 	}
-	if h.opts.Estimated {
+	if estimated {
 		row[len(row)-1] = "true"
 	}
 	for iv := range intervals {

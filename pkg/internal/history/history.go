@@ -56,13 +56,29 @@ func (h *History) Grid() Grid { return h.grid }
 // Signals returns the names of the values in Interval.Signals.
 func (h *History) Signals() []string { return h.opts.Signals }
 
-// AddRequest counts r in the interval in which it ended.
+// SetEstimated changes Options.Estimated from now on.
+func (h *History) SetEstimated(estimated bool) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.opts.Estimated = estimated
+}
+
+// AddRequest counts r in the interval in which it ended. An interval's first
+// logged request takes the place of any outcomes that were estimated for it.
 func (h *History) AddRequest(r source.Request) {
 	index := h.grid.Index(r.End)
 	h.mu.Lock()
-	h.amend(index).addRequest(r)
+	t := h.amend(index)
+	first := !t.logged()
+	if first {
+		t.Outcomes = Outcomes{}
+	}
+	t.addRequest(r)
 	h.mu.Unlock()
 	if d := h.amendDetail(index); d != nil {
+		if first {
+			d.Ends = d.Ends[:0]
+		}
 		d.addRequest(h.grid, r)
 	}
 }
@@ -85,7 +101,7 @@ func (h *History) AddSample(s source.Sample) {
 	t := h.amend(index)
 	t.addSample(s, float32(float64(offset)/float64(h.grid.interval)))
 	h.addSignals(index, s.Signals)
-	if !h.opts.Estimated {
+	if !h.opts.Estimated || t.logged() {
 		return
 	}
 	step := uint8(h.grid.step(s.Time) - index*h.grid.steps)

@@ -103,6 +103,9 @@ func (t *tally) total(q quantity) float64 {
 	return t.Sums[q]
 }
 
+// logged reports whether the outcomes come from a log.
+func (t *tally) logged() bool { return t.Counts[requestNanos] > 0 }
+
 func (t *tally) addRequest(r source.Request) {
 	t.Outcomes[r.Outcome]++
 	t.add(requestNanos, float64(r.Duration()))

@@ -2,19 +2,8 @@ package queue
 
 import (
 	"math"
-	"os"
 	"slices"
-	"strconv"
 )
-
-func knob(name string, v float64) float64 {
-	if s := os.Getenv(name); s != "" {
-		v, _ = strconv.ParseFloat(s, 64)
-	}
-	return v
-}
-
-var lindy = knob("LI", 3)
 
 // Offered returns the mean arrivals in a step, rejected ones included, over the
 // last so many steps for which they are known.
@@ -45,8 +34,8 @@ func (s *State) Steady() (rate float64, steps int) {
 }
 
 // Arrivals returns the arrivals expected in each coming step. A rate is taken
-// to last in proportion to how long it has held; then it returns to the usual
-// one, if that is lower.
+// to fade over three times as long as it has held, down to the usual one: the
+// lower quartile of the timeline's intervals.
 func (s *State) Arrivals() func(step int) float64 {
 	rate, held := s.Steady()
 	var byInterval []float64
@@ -58,8 +47,8 @@ func (s *State) Arrivals() func(step int) float64 {
 	if len(byInterval) > 0 {
 		usual = min(rate, byInterval[len(byInterval)/4])
 	}
-	blind := s.now - len(s.offered)
+	blind := s.now() - len(s.offered)
 	return func(step int) float64 {
-		return usual + (rate-usual)*math.Exp(-float64(step+blind)/(lindy*float64(held+1)))
+		return usual + (rate-usual)*math.Exp(-float64(step+blind)/float64(3*(held+1)))
 	}
 }

@@ -1,6 +1,8 @@
 package queue
 
 import (
+	"math"
+
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/source"
 )
@@ -51,12 +53,25 @@ func (c census) arrivals(t *timeline, until int, coverage float64, ghosts []floa
 	// The count can only grow with k. A median of three removes the spikes of
 	// a scrape that is out of step with the log. A fall that lasts is a request
 	// that left without a line, and is forgotten as if it had never come.
-	unfinished := make([]float64, len(raw))
-	unfinished[until] = max(raw[until], 0)
-	for k := until - 1; k >= 0; k-- {
-		a, b, c := raw[max(k-1, 0)], raw[k], raw[k+1]
+	//
+	// Ghosts finish unseen, so while there are any the count wanders by the root
+	// of the number that have, and only a fall beyond that is believed.
+	wander, finished := make([]float64, len(raw)), 0.0
+	for k := 1; k <= until; k++ {
+		if finished += ghosts[k-1] + t.steps[k-1].giveUps - ghosts[k]; ghosts[k] < 1 {
+			finished = 0
+		}
+		wander[k] = math.Sqrt(max(finished, 0))
+	}
+	unfinished, ceiling := make([]float64, len(raw)), math.Inf(1)
+	for k := until; k >= 0; k-- {
+		a, b, c := raw[max(k-1, 0)], raw[k], raw[min(k+1, until)]
 		median := max(min(a, b), min(max(a, b), c))
-		unfinished[k] = max(min(median, unfinished[k+1]), 0)
+		ceiling = min(ceiling, median+2*wander[k])
+		unfinished[k] = max(min(median-wander[k]/2, ceiling), 0)
+	}
+	for k := range until {
+		unfinished[k+1] = max(unfinished[k+1], unfinished[k])
 	}
 	arrivals = make([]float64, until, t.now())
 	for k := range arrivals {
@@ -68,24 +83,25 @@ func (c census) arrivals(t *timeline, until int, coverage float64, ghosts []floa
 // agreement is what the past says of how the gauges and the log relate. It is
 // learnt from steps so old that all their requests must have been logged.
 type agreement struct {
-	// Logged over Gauged is the share of the engine's load that the log shows.
-	Logged, Gauged float64
-	// Of GaveUp requests whose clients had just left, Lingered were still inside.
-	Lingered, GaveUp float64
+	// Shown is the share of the engine's load that the log shows.
+	Shown ratio
+	// Lingering is the share of the requests whose clients had just left that
+	// were still inside.
+	Lingering ratio
 }
 
 func (a agreement) coverage() float64 {
 	const prior = 100 // Request-steps of perfect agreement.
-	ratio := (a.Logged + prior) / (a.Gauged + prior)
-	if ratio > 0.98 && ratio < 1.02 {
+	share := (a.Shown.Top + prior) / (a.Shown.Bottom + prior)
+	if math.Abs(share-1) < 0.02 {
 		return 1
 	}
-	return min(max(ratio, 0.05), 5)
+	return min(max(share, 0.05), 5)
 }
 
 // keepsAbandoned reports whether the engine goes on serving requests whose
 // clients have left.
-func (a agreement) keepsAbandoned() bool { return a.Lingered > 0.6*a.GaveUp+3 }
+func (a agreement) keepsAbandoned() bool { return a.Lingering.Top > 0.6*a.Lingering.Bottom+3 }
 
 // learn takes in the steps from ≤ k < to.
 func (a *agreement) learn(t *timeline, c census, from, to int) {
@@ -95,26 +111,14 @@ func (a *agreement) learn(t *timeline, c census, from, to int) {
 		if s.generated == 0 {
 			continue // The gauges may be frozen.
 		}
-		seen.GaveUp += justLeft
-		seen.Lingered += min(max(a.coverage()*s.inside()-c.logged[k], 0), justLeft)
-		// Abandoned requests may inflate the gauges for as long as the engine stays busy.
-		if !t.followsGiveUps(k) || a.GaveUp > 100 && !a.keepsAbandoned() {
-			seen.Logged, seen.Gauged = seen.Logged+c.logged[k], seen.Gauged+s.inside()
+		seen.Lingering.add(1, min(max(a.coverage()*s.inside()-c.logged[k], 0), justLeft), justLeft)
+		// Until the engine is known to drop them, abandoned requests may be
+		// what inflates the gauges.
+		dropsAbandoned := a.Lingering.Bottom > 100 && !a.keepsAbandoned()
+		if dropsAbandoned || t.sum(0, k, giveUps) <= 0.02*t.sum(0, k, ended) {
+			seen.Shown.add(1, c.logged[k], s.inside())
 		}
 	}
-	keep := forget(seen.GaveUp, 2000)
-	a.Lingered, a.GaveUp = keep*a.Lingered+seen.Lingered, keep*a.GaveUp+seen.GaveUp
-	keep = max(forget(seen.Gauged, 5000), 0.8)
-	a.Logged, a.Gauged = keep*a.Logged+seen.Logged, keep*a.Gauged+seen.Gauged
+	a.Lingering.add(forget(seen.Lingering.Bottom, 2000), seen.Lingering.Top, seen.Lingering.Bottom)
+	a.Shown.add(max(forget(seen.Shown.Bottom, 5000), 0.8), seen.Shown.Top, seen.Shown.Bottom)
 }
-
-// followsGiveUps reports whether so many clients left before step k that they
-// could account for a fair part of the gauges.
-func (t *timeline) followsGiveUps(k int) bool {
-	return t.sum(0, k, giveUps) > 0.02*t.sum(0, k, ended)
-}
-
-// forget returns the factor by which old evidence fades when so much new comes
-// in, for a memory of about the given amount. What is not renewed is kept, so
-// a quiet month erases nothing that an incident taught.
-func forget(added, memory float64) float64 { return memory / (memory + added) }

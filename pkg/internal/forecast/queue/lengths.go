@@ -98,6 +98,11 @@ func newSurvival(edges, values []float64) *survival {
 	return s
 }
 
+// stretch scales every length so that their mean is the given one.
+func (s *survival) stretch(mean float64) {
+	s.longest, s.mean = s.longest*mean/s.mean, mean
+}
+
 func (s *survival) at(tokens float64) float64 {
 	pos := math.Sqrt(tokens/s.longest) * survivalPoints
 	if pos >= survivalPoints {

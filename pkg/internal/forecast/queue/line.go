@@ -113,6 +113,16 @@ func (l *line) advance(tokens float64, lengths *survival, finish bool) (finished
 	return finished, wasted
 }
 
+// start is advance, with finish set, for only the requests that were just admitted.
+func (l *line) start(tokens float64, lengths *survival) (finished, wasted float64) {
+	first := l.running
+	for first > 0 && l.parcels[first-1].progress == 0 {
+		first--
+	}
+	fresh := line{l.parcels[first:l.running], l.running - first}
+	return fresh.advance(tokens, lengths, true)
+}
+
 // abandon takes requests out of the parcel at i. If the engine keeps them, they
 // stay in their place as ghosts, and abandon returns 1 for the parcel it added.
 func (l *line) abandon(i int, requests float64, kept bool) (added int) {

@@ -1,20 +1,10 @@
 package queue
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
 	"github.com/failcast/failcast/pkg/internal/history"
-)
-
-var (
-	pw1  = knob("PW1", 1)
-	pw2  = knob("PW2", 1)
-	pw3  = knob("PW3", 0.5)
-	pwd  = knob("PWD", 2)
-	pc   = knob("PC", 0.3)
-	span = int64(knob("SPAN", 180))
 )
 
 // traffic is the arrivals of the last hours, step by step, in hindsight.
@@ -28,7 +18,7 @@ type traffic struct {
 // newTraffic takes the arrivals from the log, and the latest from offered, which
 // ends blind steps before the cut.
 func newTraffic(h *history.History, cut int64, offered []float64, blind int) traffic {
-	details := h.Details(cut-span, cut)
+	details := h.Details(cut-LongestSpan, cut)
 	if len(details) == 0 {
 		return traffic{}
 	}
@@ -75,50 +65,58 @@ func (t traffic) rate(k, steps int) float64 {
 // clearing steps. The latter matters because many clients wait for their
 // answers before they send more.
 func (s *State) Precedents(count, intervals int, clearing float64) []func(step int) float64 {
-	t, per := s.traffic, s.perInterval
+	per, blind := s.perInterval, s.now()-len(s.offered)
+	t := newTraffic(s.history, s.cut, s.offered, blind)
 	now := len(t.before) - 1
-	blind := s.now - len(s.offered)
 	last := now - intervals*per - blind
 	if last <= 2*per {
 		return nil
 	}
-	floor := pc*t.rate(now, now) + 0.1
 	if clearing == 0 {
-		clearing = float64(t.cleared[now] - now - blind)
+		clearing = float64(t.cleared[now] - now - blind) // How long ago it cleared.
 	}
+	// The floor keeps a trickle from counting as many times a lesser trickle.
+	floor := 0.3*t.rate(now, now) + 0.1
 	describe := func(k int, clearing float64) [4]float64 {
 		level := func(steps int) float64 { return math.Log(t.rate(k, steps) + floor) }
-		return [...]float64{pw1 * level(1), pw2 * level(per/3), pw3 * level(2*per), pwd * math.Asinh(clearing/float64(per)*2)}
-	}
-	type moment struct {
-		step     int
-		distance float64
+		return [...]float64{level(1), level(per / 3), level(2*per) / 2, 3 * math.Asinh(2*clearing/float64(per))}
 	}
 	present := describe(now, clearing+float64(blind))
-	moments := make([]moment, 0, last)
+	distances := slices.Repeat([]float64{math.Inf(1)}, last)
 	for k := 2 * per; k < last; k++ {
-		m := moment{step: k}
+		distances[k] = 0
 		for i, v := range describe(k, float64(t.cleared[k]-k)) {
-			m.distance += (v - present[i]) * (v - present[i])
+			distances[k] += (v - present[i]) * (v - present[i])
 		}
-		moments = append(moments, m)
 	}
-	slices.SortFunc(moments, func(a, b moment) int { return cmp.Or(cmp.Compare(a.distance, b.distance), b.step-a.step) })
 
-	var chosen []int
 	var futures []func(int) float64
-	for _, m := range moments {
-		if len(chosen) == count || m.distance > moments[0].distance+knobD {
-			break
-		}
-		if slices.ContainsFunc(chosen, func(k int) bool { return max(k-m.step, m.step-k) < per }) {
-			continue
-		}
-		chosen = append(chosen, m.step)
-		scale := (t.rate(now, per/3) + floor) / (t.rate(m.step, per/3) + floor)
-		futures = append(futures, func(step int) float64 { return scale * t.rate(m.step+blind+step+1, 1) })
+	for _, k := range nearest(distances, count, per) {
+		scale := (t.rate(now, per/3) + floor) / (t.rate(k, per/3) + floor)
+		futures = append(futures, func(step int) float64 { return scale * t.rate(k+blind+step+1, 1) })
 	}
 	return futures
 }
 
-var knobD = knob("KD", 4)
+// nearest returns the positions of up to count of the least distances, at least
+// apart from each other and none much worse than the best. Of equals it takes
+// the latest. It overwrites the distances.
+func nearest(distances []float64, count, apart int) (chosen []int) {
+	const tolerance = 4
+	for limit := slices.Min(distances) + tolerance; len(chosen) < count; {
+		best := 0
+		for k, d := range distances {
+			if d <= distances[best] {
+				best = k
+			}
+		}
+		if !(distances[best] <= limit) {
+			break
+		}
+		chosen = append(chosen, best)
+		for k := max(best-apart+1, 0); k < min(best+apart, len(distances)); k++ {
+			distances[k] = math.Inf(1)
+		}
+	}
+	return chosen
+}

@@ -13,10 +13,12 @@ import (
 type replay struct {
 	*timeline
 	*conditions
-	line line
+	census census
+	reach  reach
+	line   line
 
-	// pace is the speed of a lone request, which stands in for the counters
-	// where there are none.
+	// Where there are no counters, pace is the speed of a lone request, and lag
+	// how far the last step's successes ran ahead of it, from -1 to 1.
 	pace, lag float64
 	// trace has an entry for each step replayed.
 	trace []traced
@@ -24,40 +26,41 @@ type replay struct {
 	seen lengths
 }
 
-var g1, g2, g3 = knob("G1", 0.05), knob("G2", 0.5), knob("G3", 4)
-var hs = knob("HS", 4)
-
-// traced is what the replay found in one step.
+// traced is a step, and what the replay found in it.
 type traced struct {
-	// work is one replica's, and context is what that held at the step's end.
-	work    work
-	context float64
+	step
+	after    gauges
+	arrivals float64
+	// work is one replica's, and held the context that it had at the step's end.
+	work work
+	held float64
 	// speed is the tokens that each running request got.
 	speed float64
-	// expected is the number of successes that the lengths called for.
-	expected float64
+	// Of the requests running at the step's start, finished did so in it, where
+	// the lengths called for expected.
+	expected, finished float64
 	// ghosts is their number at the step's end.
 	ghosts float64
+	// blurred is set when clients gave up in a batch that turns over too fast
+	// for a step to tell how far they had come.
+	blurred bool
 }
 
-// conditions is what a Tracker knows as a replay or a projection begins.
-type conditions struct {
-	lengths   *survival
-	deadlines []Deadline
-	// coverage is the share of the engine's load that the log shows. A line
-	// holds only that share, so the gauges and limits are scaled by it.
-	coverage       float64
-	keepsAbandoned bool
-	prompt         float64
-	// halfSpeed is the batch, on one replica, that is taken to halve the pace.
-	halfSpeed float64
+// busy says, from 0 to 1, how well a step shows the engine's speed. A small
+// batch may have changed a lot between two scrapes.
+func (t traced) busy() float64 {
+	if !(t.generated > 0) {
+		return 0
+	}
+	low, high := min(t.running, t.after.running), max(t.running, t.after.running, 1)
+	return min(low/16, 1) * low / high
 }
 
-func newReplay(t *timeline, c *conditions, initial float64) *replay {
-	r := &replay{timeline: t, conditions: c}
-	// Little's law gives a first pace: tokens delivered over time spent running.
-	running := t.sum(0, t.scraped, func(s step) float64 { return c.coverage * s.running * r.slowdown(s.gauges) })
-	r.pace = c.lengths.mean * (t.sum(0, t.scraped, successes) + 0.5) / (running + 1)
+// newReplay replays the steps that both sources cover, given the ghosts at the
+// start of each.
+func newReplay(t *timeline, c *conditions, count census, reach reach, ghosts []float64) *replay {
+	r := &replay{timeline: t, conditions: c, census: count, reach: reach, pace: c.usualPace}
+	arrivals, initial := count.arrivals(t, reach.both, c.coverage, ghosts)
 
 	// What was running at the start is taken to be anywhere along its way.
 	const spread = 8
@@ -67,45 +70,66 @@ func newReplay(t *timeline, c *conditions, initial float64) *replay {
 	}
 	r.line.running = spread
 	r.line.arrive(-1, initial-batch)
+
+	r.trace = make([]traced, len(arrivals))
+	for k, n := range arrivals {
+		r.trace[k] = r.step(k, n)
+	}
 	return r
 }
 
-func (c *conditions) slowdown(g gauges) float64 {
-	return 1 / (1 + g.running/g.replicas/c.halfSpeed)
-}
-
-// step replays step k, in which arrivals entered, up to the gauges after.
-func (r *replay) step(k int, arrivals float64, after gauges) {
-	s := r.steps[k]
-	mid := gauges{running: (s.running + after.running) / 2, replicas: after.replicas}
-	speed := s.generated / max(mid.running, 1)
-	if math.IsNaN(speed) {
-		speed = r.pace * r.slowdown(mid) * math.Exp(g2*r.lag)
+// step replays step k, in which arrivals entered.
+func (r *replay) step(k int, arrivals float64) traced {
+	at := traced{step: r.steps[k], after: r.steps[k+1].gauges, arrivals: arrivals}
+	batch := (at.running + at.after.running) / 2
+	if at.speed = at.generated / max(batch, 1); math.IsNaN(at.speed) {
+		at.speed = r.pace * r.slowdown(batch/at.after.replicas) * math.Exp(r.lag/2)
 	}
+	at.expected = r.expect(k, at.speed)
+	at.blurred = at.giveUps > at.successes/4 && at.speed > r.lengths.mean/3
 
 	r.line.arrive(k, arrivals)
-	early, _ := r.line.advance(speed/2, r.lengths, false)
-	admitted := 0.0
-	for _, e := range s.ends {
+	admitted := r.firstHalf(k, at.speed)
+	at.finished = at.successes - admitted
+	r.retireOverdue(k, at.after.inside())
+	admitted += r.line.fill(room{slots: r.coverage * at.after.running, admissions: math.Inf(1), context: math.Inf(1)})
+	_, context := r.line.load(r.prompt)
+	r.line.advance(at.speed/2, r.lengths, false)
+
+	// Steer the pace towards that at which the lengths explain the successes:
+	// much for the next step, and a little for good.
+	if r.lag = 0; !at.blurred {
+		r.lag = min(max((at.finished-at.expected)/(at.expected+4), -1), 1)
+	}
+	r.pace = min(max(r.pace*math.Exp(r.lag/20), r.usualPace/3), r.usualPace*3)
+
+	scale := r.coverage * at.after.replicas
+	_, held := r.line.load(r.prompt)
+	_, at.ghosts = r.line.totals()
+	at.work, at.held = work{batch / at.after.replicas, context / scale, admitted / scale}, held/scale
+	return at
+}
+
+// firstHalf does half of step k's work and takes out the requests logged in it.
+// It returns how many of those must have been admitted within the step.
+func (r *replay) firstHalf(k int, speed float64) (admitted float64) {
+	r.line.advance(speed/2, r.lengths, false)
+	for _, e := range r.steps[k].ends {
 		admitted += r.leave(k, e, speed)
 	}
-	r.retireOverdue(k, after)
-	admitted += r.line.fill(room{slots: r.coverage * after.running, admissions: math.Inf(1), context: math.Inf(1)})
-	_, context := r.line.load(r.prompt)
-	late, _ := r.line.advance(speed/2, r.lengths, false)
-	expected := early + late
+	return admitted
+}
 
-	// Move the pace towards that at which the lengths explain the successes.
-	r.lag = min(max((s.successes-expected)/(expected+g3), -1), 1)
-	r.pace *= math.Exp(g1 * r.lag)
-
-	perReplica := 1 / (r.coverage * after.replicas)
-	_, ghosts := r.line.totals()
-	_, held := r.line.load(r.prompt)
-	r.trace = append(r.trace, traced{
-		work:    work{mid.running / after.replicas, context * perReplica, admitted * perReplica},
-		context: held * perReplica, speed: speed, expected: expected, ghosts: ghosts,
-	})
+// expect returns the successes that the batch should yield in step k.
+func (r *replay) expect(k int, speed float64) (successes float64) {
+	for _, p := range r.line.batch() {
+		if !p.ghost {
+			// Those that give up do so halfway through, on average.
+			tokens := speed * (1 - expiring(r.deadlines, k-p.start)/2)
+			successes += p.requests * r.lengths.chanceToFinish(p.progress, p.progress+tokens)
+		}
+	}
+	return successes
 }
 
 // leave takes logged requests out of the line. It returns how many of them must
@@ -120,19 +144,7 @@ func (r *replay) leave(k int, e history.End, speed float64) (admitted float64) {
 	}
 	// Each parcel gives up requests in proportion to its odds; what they cannot
 	// give is taken first come, first served.
-	odds := func(i int) float64 {
-		switch p := r.line.parcels[i]; {
-		case p.ghost:
-			return 0
-		case e.Outcome != source.Success && e.Age == history.UnknownAge:
-			return p.requests * expiring(r.deadlines, k-p.start)
-		case e.Outcome != source.Success:
-			return p.requests
-		case i < r.line.running:
-			return p.requests * (r.lengths.chanceToFinish(max(p.progress-speed/2, 0), p.progress+speed/2) + 1e-3)
-		}
-		return 0
-	}
+	odds := func(i int) float64 { return r.odds(k, e, i, speed) }
 	total := 0.0
 	for i := from; i < to; i++ {
 		total += odds(i)
@@ -161,6 +173,24 @@ func (r *replay) leave(k int, e history.End, speed float64) (admitted float64) {
 	return admitted
 }
 
+// odds returns the weight of the parcel at i among those from which e could come.
+func (r *replay) odds(k int, e history.End, i int, speed float64) float64 {
+	switch p := r.line.parcels[i]; {
+	case p.ghost:
+		return 0
+	case e.Outcome == source.Success && i < r.line.running:
+		return p.requests * (r.lengths.chanceToFinish(max(p.progress-speed/2, 0), p.progress+speed/2) + 1e-3)
+	case e.Outcome == source.Success:
+		return 0
+	case e.Age == history.UnknownAge:
+		return p.requests * expiring(r.deadlines, k-p.start)
+	case float64(e.Age) > lastDeadline(r.deadlines)-1:
+		return 0 // The head of a cohort reaches the last deadline first.
+	default:
+		return p.requests
+	}
+}
+
 // note records the progress at which requests left, if that was in the last interval.
 func (r *replay) note(k int, o source.Outcome, progress, requests float64) {
 	switch {
@@ -174,20 +204,20 @@ func (r *replay) note(k int, o source.Outcome, progress, requests float64) {
 
 // retireOverdue turns into ghosts the requests that are past every deadline and
 // have not been logged, and drops the ghosts that the gauges have no room for.
-func (r *replay) retireOverdue(k int, after gauges) {
+func (r *replay) retireOverdue(k int, inside float64) {
 	oldest := lastDeadline(r.deadlines) + 1
 	for i := range r.line.parcels {
 		if float64(k-r.line.parcels[i].start) <= oldest {
 			break
 		}
-		if p := &r.line.parcels[i]; !p.ghost && r.keepsAbandoned {
+		p := &r.line.parcels[i]
+		if !p.ghost && r.keepsAbandoned {
 			p.requests = 0 // Miscounted ghosts are the likelier cause.
-		} else {
-			p.ghost = true
 		}
+		p.ghost = true
 	}
 	_, ghosts := r.line.totals()
-	excess := ghosts - r.coverage*after.inside()
+	excess := ghosts - r.coverage*inside
 	for i := 0; excess > 0 && i < len(r.line.parcels); i++ {
 		if p := &r.line.parcels[i]; p.ghost {
 			take := min(p.requests, excess)

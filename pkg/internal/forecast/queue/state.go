@@ -8,7 +8,8 @@ import (
 	"github.com/failcast/failcast/pkg/internal/source"
 )
 
-// State is the queue at one cut. Without Known, only its log-based parts are set.
+// State is the queue at one cut. Unless it is Known, only Deadlines, Ended and
+// Scattered may be used. It is valid until the History next changes.
 type State struct {
 	Deadlines []Deadline
 	// Known is false without a recent run of scrapes of the running and waiting gauges.
@@ -20,119 +21,21 @@ type State struct {
 	// Surprise is ln(successes / expected) over the last interval.
 	Surprise float64
 
-	grid        history.Grid
-	timeline    *timeline
-	now         int
-	perInterval int
+	*timeline
+	history *history.History
+	cut     int64
 
-	line     *line
-	pool     *pool
+	line *line
+	pool *pool
+	// admitted counts the last step's admissions.
 	admitted float64
 	// offered counts each step's arrivals, rejected ones too, as far as they are known.
 	offered []float64
-	traffic traffic
-}
-
-func newState(g history.Grid, t *timeline, deadlines []Deadline) *State {
-	return &State{Deadlines: deadlines, grid: g, timeline: t, now: t.now(), perInterval: t.perInterval}
-}
-
-// blindness says from which step on each source has nothing to tell.
-type blindness struct {
-	// gauges and log are the first steps that lack them.
-	gauges, log int
-	// silent and frozen are the results of timeline.silence.
-	silent int
-	frozen bool
-}
-
-// resume carries a replay from the last step that both sources cover to the cut.
-func (s *State) resume(r *replay, p *pool, count census, arrivals []float64, blind blindness) {
-	t := s.timeline
-	last := t.steps[t.scraped]
-	s.Known, s.pool = true, p
-	s.Running, s.Waiting, s.Cache, s.Replicas = last.running, last.waiting, last.cache, last.replicas
-	for k, n := range arrivals {
-		s.offered = append(s.offered, n+t.steps[k].rejections)
-	}
-	expected := 0.0
-	for _, at := range r.trace[max(len(r.trace)-t.perInterval, 0):] {
-		expected += at.expected
-		s.admitted = at.work.admitted * p.scale
-	}
-	s.Surprise = math.Log((t.sum(len(r.trace)-t.perInterval, len(r.trace), successes) + 5) / (expected + 5))
-
-	s.line = r.line.clone()
-	ahead := &replay{timeline: t, conditions: r.conditions, line: *s.line}
-	guess, _ := s.Steady()
-	if blind.silent < t.scraped {
-		s.Stalled, guess = s.stalled(ahead, blind), 0
-		if s.Stalled {
-			guess, p.speed = s.Offered(2*t.perInterval), func(work) float64 { return 0 }
-		}
-	}
-	for k := blind.gauges; k < s.now; k++ {
-		if k < blind.log {
-			s.stepByLog(ahead, k, max(guess-t.steps[k].rejections, count.started[k]), blind.frozen)
-		} else {
-			s.stepByGauges(&ahead.line, k, guess)
-		}
-	}
-	s.line = &ahead.line
-}
-
-// stalled tells a hung engine from an idle one whose gauges froze high: in the
-// second, the log accounts for everything that was inside.
-func (s *State) stalled(r *replay, blind blindness) bool {
-	inside, ghosts := r.line.totals()
-	if s.timeline.unserved(blind.silent) {
-		return true
-	}
-	if !blind.frozen {
-		return inside >= 1
-	}
-	remaining := inside - ghosts - s.timeline.sum(blind.gauges, s.now, step.left)
-	return remaining >= max(1, 0.1*(inside-ghosts))
-}
-
-// stepByLog takes a step for which there are ends but no gauges.
-func (s *State) stepByLog(r *replay, k int, arrivals float64, frozen bool) {
-	p := s.pool
-	running, context := r.line.load(p.prompt)
-	speed := p.speed(work{running / p.scale, context / p.scale, s.admitted / p.scale})
-	if frozen {
-		speed = 0
-	}
-	inside, _ := r.line.totals()
-	r.line.arrive(k, min(arrivals, max(orUnlimited(p.limits.Bound)*p.scale-inside, 0)+s.timeline.steps[k].left()))
-	r.line.advance(speed/2, p.lengths, false)
-	for _, e := range s.timeline.steps[k].ends {
-		r.leave(k, e, speed)
-	}
-	if frozen {
-		r.retireOverdue(k, gauges{})
-	}
-	r.line.fill(p.room(1))
-	r.line.advance(speed/2, p.lengths, false)
-}
-
-// stepByGauges takes a step whose ends have not been logged yet.
-func (s *State) stepByGauges(l *line, k int, guess float64) {
-	if k >= s.timeline.scraped {
-		s.pool.step(l, k, guess, 1, &s.admitted, new(Tally))
-		return
-	}
-	s.pool.step(l, k, 0, 1, &s.admitted, new(Tally))
-	inside, _ := l.totals()
-	arrivals := max(s.pool.coverage*s.timeline.steps[k+1].inside()-inside, 0)
-	l.arrive(k, arrivals)
-	l.fill(s.pool.room(1))
-	s.offered = append(s.offered, arrivals)
 }
 
 // Ended counts the logged outcomes of the last so many steps.
 func (s *State) Ended(steps int) (o history.Outcomes) {
-	for _, st := range s.timeline.steps[max(s.now-steps, 0):] {
+	for _, st := range s.steps[max(s.now()-steps, 0):] {
 		for _, e := range st.ends {
 			o[e.Outcome] += e.Count
 		}
@@ -143,14 +46,12 @@ func (s *State) Ended(steps int) (o history.Outcomes) {
 // Scattered counts the failures of the last so many steps that neither a
 // deadline nor the queue's bound accounts for.
 func (s *State) Scattered(steps int) float64 {
+	bounded := s.Known && s.nearBound()
 	total := 0.0
-	for _, st := range s.timeline.steps[max(s.now-steps, 0):] {
+	for _, st := range s.steps[max(s.now()-steps, 0):] {
 		for _, e := range st.ends {
-			switch {
-			case e.Outcome == source.Success:
-			case s.Known && e.Outcome.GaveUp() && s.atDeadline(e.Age):
-			case s.Known && e.Outcome == source.Rejected && s.pool.limits.Bound > 0 && st.inside() > 0 && s.nearBound():
-			default:
+			expired := s.Known && e.Outcome.GaveUp() && s.atDeadline(e.Age)
+			if e.Outcome.Failed() && !expired && (!bounded || e.Outcome != source.Rejected) {
 				total += float64(e.Count)
 			}
 		}
@@ -158,9 +59,10 @@ func (s *State) Scattered(steps int) float64 {
 	return total
 }
 
+// nearBound reports whether the queue has lately been close to a known bound.
 func (s *State) nearBound() bool {
-	for _, st := range s.timeline.steps[max(s.timeline.scraped-2*s.perInterval, 0) : s.timeline.scraped+1] {
-		if st.inside()/st.replicas > 0.8*s.pool.limits.Bound {
+	for _, st := range s.steps[max(s.scraped-2*s.perInterval, 0) : s.scraped+1] {
+		if st.inside()/st.replicas > 0.8*orUnlimited(s.pool.limits.Bound) {
 			return true
 		}
 	}
@@ -189,7 +91,7 @@ func (s *State) Cohorts() []Cohort {
 		if p.ghost || p.requests < negligible {
 			continue
 		}
-		age := s.grid.OfSteps(float64(s.now-p.start) - 0.5)
+		age := s.history.Grid().OfSteps(float64(s.now()-p.start) - 0.5)
 		if n := len(cohorts); n == 0 || cohorts[n-1].Age != age {
 			cohorts = append(cohorts, Cohort{Age: age})
 		}
@@ -219,7 +121,7 @@ func (s *State) Due(horizon int) float64 {
 	due := 0.0
 	for _, p := range s.line.parcels {
 		for i := 0; i < horizon*s.perInterval && !p.ghost && p.requests > 0; i++ {
-			gone := p.requests * expiring(s.Deadlines, s.now+i-p.start)
+			gone := p.requests * expiring(s.Deadlines, s.now()+i-p.start)
 			if p.requests -= gone; i >= (horizon-1)*s.perInterval {
 				due += gone
 			}
@@ -236,11 +138,11 @@ func (s *State) InFlight() (live, abandoned float64) {
 }
 
 // Capacity returns the requests that the pool would finish in a step with a
-// full batch: the largest seen with others waiting, or else a larger one than now.
+// full batch: the largest seen with others waiting, or else twice the largest seen.
 func (s *State) Capacity() float64 {
 	p := s.pool
 	size := p.prompt + p.lengths.mean/2
-	batch := min(p.slots, p.context/size, max(2*hs*p.halfSpeed, p.limits.Slots))
+	batch := min(p.slots, p.context/size, 2*p.peak)
 	finished := 0.0
 	for range 8 {
 		finished = (finished + batch*p.speed(work{batch, batch * size, finished})/p.lengths.mean) / 2
@@ -260,7 +162,5 @@ func (s *State) Headroom() float64 {
 
 // ServiceTime returns the steps that a mean request takes at the present load.
 func (s *State) ServiceTime() float64 {
-	p := s.pool
-	running, context := s.line.load(p.prompt)
-	return p.lengths.mean / max(p.speed(work{running / p.scale, context / p.scale, s.admitted / p.scale}), 1e-9)
+	return s.pool.lengths.mean / max(s.pool.speedOf(s.line, s.admitted), 1e-9)
 }

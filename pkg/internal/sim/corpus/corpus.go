@@ -190,12 +190,12 @@ func (d dice) obscure(s *Scenario) {
 			}
 		}
 	}
-	switch {
-	case d.chance(0.1):
+	switch luck := d.Float64(); {
+	case luck < 0.1:
 		s.Samples = nil
-	case d.chance(0.05):
+	case luck < 0.15:
 		s.Requests = nil
-	case d.chance(0.1):
+	case luck < 0.23:
 		s.Deadlines = nil
 	}
 }
