@@ -10,7 +10,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strconv"
 	"testing"
 
@@ -38,36 +37,23 @@ func BenchmarkAgainstXGBoost(b *testing.B) {
 	if err := os.WriteFile(path, aggregates.Bytes(), 0o600); err != nil {
 		b.Fatal(err)
 	}
-	fastest := math.Inf(1)
-	for _, method := range []string{"exact", "hist"} {
-		for _, threads := range slices.Compact([]int{1, runtime.GOMAXPROCS(0)}) {
-			theirs := retrain(b, python, path, method, threads)
-			b.Logf("XGBoost %s on %d threads: %d fits in %.2f s, RMSE %.4f (ours %.4f)", method, threads, theirs.Fits, theirs.Seconds, theirs.RMSE, ours.Score.RMSE)
-			if !(math.Abs(ours.Score.RMSE/theirs.RMSE-1) < 0.1) {
-				b.Error("the two did not do the same job")
-			}
-			fastest = min(fastest, theirs.Seconds)
-		}
+	var theirs struct {
+		Method        string
+		Threads, Fits int
+		Seconds, RMSE float64
 	}
-	b.ReportMetric(seconds, "our-s")
-	b.ReportMetric(fastest, "xgboost-s")
-	b.ReportMetric(fastest/seconds, "times-faster")
-}
-
-type retraining struct {
-	Seconds, RMSE float64
-	Fits          int
-}
-
-func retrain(b *testing.B, python, aggregates, method string, threads int) (r retraining) {
-	cmd := exec.CommandContext(b.Context(), python, "testdata/retrain.py", aggregates, method, strconv.Itoa(threads))
-	cmd.Stderr = os.Stderr
-	out, err := cmd.Output()
+	out, err := exec.CommandContext(b.Context(), python, "testdata/retrain.py", path, strconv.Itoa(runtime.GOMAXPROCS(0))).Output()
 	if err == nil {
-		err = json.Unmarshal(out, &r)
+		err = json.Unmarshal(out, &theirs)
 	}
 	if err != nil {
 		b.Fatal(err)
 	}
-	return r
+	b.Logf("our RMSE is %.4f; XGBoost: %+v", ours.Score.RMSE, theirs)
+	if !(math.Abs(ours.Score.RMSE/theirs.RMSE-1) < 0.1) {
+		b.Error("the two did not do the same job")
+	}
+	b.ReportMetric(seconds, "our-s")
+	b.ReportMetric(theirs.Seconds, "xgboost-s")
+	b.ReportMetric(theirs.Seconds/seconds, "times-faster")
 }

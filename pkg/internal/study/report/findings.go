@@ -3,6 +3,7 @@ package report
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -53,11 +54,16 @@ func (s *Study) recorded() string {
 	return text
 }
 
-// ranked returns the expanding-window results that have a score, best first.
+// ranked returns the expanding-window results, best first. It leaves out a model
+// that missed over a tenth of the test, since its score is not comparable.
 func (s *Study) ranked() []backtest.Result {
 	var results []backtest.Result
+	most := 1
 	for _, scores := range s.scores {
-		if scores.expanding.Score.N > 0 {
+		most = max(most, scores.expanding.Score.N)
+	}
+	for _, scores := range s.scores {
+		if 10*scores.expanding.Score.N >= 9*most {
 			results = append(results, scores.expanding)
 		}
 	}
@@ -111,28 +117,38 @@ func (s *Study) ranking() string {
 	return "Best first, with RMSE in percentage points: " + list(parts) + ". The daemon runs default unless it is told otherwise."
 }
 
-// signals names the aggregates that carry most of the SHAP values, over all lags.
 func (s *Study) signals() string {
-	if !s.causes.found() {
-		return "The paper's booster found nothing to learn before the test."
-	}
-	shares, total := map[string]float64{}, 0.0
-	var meanings []string
+	thesis, byDefault := map[string]float64{}, map[string]float64{}
 	for _, im := range s.causes.importances {
-		if !slices.Contains(meanings, im.Description) {
-			meanings = append(meanings, im.Description)
-		}
-		shares[im.Description] += im.SHAP
-		total += im.SHAP
+		thesis[im.Description] += im.SHAP
 	}
-	slices.SortStableFunc(meanings, func(a, b string) int { return cmp.Compare(shares[b], shares[a]) })
+	for _, row := range s.scoresOf(backtest.Default).expanding.Rows {
+		if !math.IsNaN(row.Forecast) && !math.IsNaN(row.Actual) {
+			for _, cause := range row.Snapshot.Forecasts[0].Causes() {
+				byDefault[cause.Description] += math.Abs(cause.LogOdds)
+			}
+		}
+	}
+	return fmt.Sprintf("The paper's booster %s. Model default %s. These are shares of each model's SHAP values.", reliance(thesis), reliance(byDefault))
+}
+
+// reliance names the three signals with the largest sums of SHAP values.
+func reliance(sums map[string]float64) string {
+	names, total := slices.Sorted(maps.Keys(sums)), 0.0
+	for _, name := range names {
+		total += sums[name]
+	}
+	if total == 0 {
+		return "found nothing to learn before the test"
+	}
+	slices.SortStableFunc(names, func(a, b string) int { return cmp.Compare(sums[b], sums[a]) })
 	var parts []string
-	for _, meaning := range meanings[:3] {
-		if shares[meaning] > 0 {
-			parts = append(parts, fmt.Sprintf("%s (%s)", meaning, percent(shares[meaning]/total)))
+	for _, name := range names[:min(3, len(names))] {
+		if sums[name] > 0 {
+			parts = append(parts, fmt.Sprintf("%s (%s)", name, percent(sums[name]/total)))
 		}
 	}
-	return "The paper's booster relies most on " + list(parts) + ", as shares of all its SHAP values."
+	return "relies most on " + list(parts)
 }
 
 func (s *Study) threshold() string {

@@ -70,7 +70,7 @@ func (r rule) inWords(interval time.Duration) string {
 		words += " " + unit
 	}
 	if r.lag > 1 {
-		return fmt.Sprintf("%s was %s %s ago", r.Name, words, span(r.offset(interval)))
+		return fmt.Sprintf("%s %s ago was %s", r.Name, span(r.offset(interval)), words)
 	}
 	return r.Name + " is " + words
 }

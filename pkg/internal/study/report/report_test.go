@@ -55,7 +55,7 @@ func TestReportFindsTheKnownCause(t *testing.T) {
 	other := Subject{past.Healthy().Recording(t), "healthy"}
 	findings, page := study(t, past, Options{Other: &other, Simulated: true})
 	contains(t, findings, "810 requests over 1h21m", "simulated", "\nYes. The best model", "relies most on requests waiting",
-		"alert when waiting was above", "1m ago", "followed 100% of its alarms", "foresaw 100%", "Yes, in 1 of 6 aggregates", "level: failure_rate.")
+		"alert when waiting 1m ago was above", "Model default relies most on", "followed 100% of its alarms", "foresaw 100%", "Yes, in 1 of 6 aggregates", "level: failure_rate.")
 	contains(t, page, `id="rate"`, `id="scores"`, `id="signals"`, `id="threshold"`, `id="stationarity"`, `id="comparison"`,
 		"sum(avg_over_time(vllm:num_requests_waiting[1m] offset 1m)) &gt; ", "does not vary", "too few values")
 }

@@ -23,7 +23,7 @@ func (s *Study) scoreSection() section {
 		moment(s.subject.Grid().Start(split.Test))))
 	out.add(block{Caption: "Error in the failure rate, which runs from 0 to 1. The least is in bold.", Table: s.windowTable()})
 	out.add(block{Table: s.detailTable(), Caption: "The expanding window in detail. A MASE of 1 is the error that repeating the last rate had before the test. " +
-		"Under and over are the shares of forecasts that were too low and too high."})
+		"Under and over are the shares of forecasts that were too low and too high. A model that was ready for too few intervals is neither ranked nor drawn."})
 	out.add(prose("%s", s.settingsText()))
 	if band := s.scoresOf(backtest.Default).expanding.Score; band.N > 0 {
 		out.add(prose("The 90%% band of model default held %s of the outcomes, and was %s percentage points wide on average.", percent(band.Coverage), points(band.Width)))
