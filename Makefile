@@ -104,6 +104,10 @@ check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/r
 
 ##@ Measure
 
+.PHONY: bench-backtest
+bench-backtest: ## Compare a backtest with the same retraining in XGBoost (needs python3-xgboost)
+	FAILCAST_TEST_STRICT=1 go test -v -tags integration -run '^$$' -bench AgainstXGBoost -benchtime 3x ./pkg/internal/study/backtest
+
 .PHONY: bench-logs
 bench-logs: ## Compare the request log reader with encoding/json
 	go test -run '^$$' -bench JSONLines -benchtime 5x ./pkg/internal/source/requestlog
