@@ -128,11 +128,11 @@ func TestReloadKeepsHistory(t *testing.T) {
 		r.send("a")
 		r.traffic(2)
 
-		r.cfg.Engines = []string{engine}
+		r.cfg.Engines, r.cfg.Model, r.cfg.Horizons = []string{engine}, forecast.Default, []int{7}
 		r.apply()
 		r.traffic(2)
 		r.wantCounted(5, 4, 4, 4)
-		if s := r.Status(); s.Observed.Scrapes != 12 || r.send("a").Duplicates != 1 {
+		if s := r.Status(); s.Observed.Scrapes != 12 || s.Model != forecast.Default || s.Scores[0].Horizon != 7 || r.send("a").Duplicates != 1 {
 			r.Errorf("after the reload: %+v", s.Snapshot)
 		}
 	})

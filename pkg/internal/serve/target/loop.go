@@ -34,6 +34,8 @@ type loop struct {
 	logs    *logs
 	pushed  intake
 	counts  Counts
+	// configured is what core was last told.
+	configured forecast.Options
 
 	snapshot *forecast.Snapshot
 	training time.Duration
@@ -49,7 +51,8 @@ func newLoop(t *Target, cfg config.Target, opts Options) (*loop, error) {
 	}
 	l.stateLog = throttle(l.logger)
 	l.pushed = newIntake(&l.counts.Pushed, l.logger)
-	l.snapshot = l.core.Snapshot()
+	l.configured, l.snapshot = cfg.CoreOptions(), l.core.Snapshot()
+	l.configureCore(opts.Now())
 	if err := l.connect(cfg); err != nil {
 		return nil, errors.Join(err, l.keeper.close())
 	}
@@ -142,6 +145,7 @@ func (l *loop) mayAdvance(now time.Time, caughtUp bool) bool {
 // advance closes the intervals up to closed, and publishes the forecast. Any
 // other work that is done once an interval belongs before the publishing.
 func (l *loop) advance(now, closed time.Time) {
+	l.configureCore(now)
 	previous, began := l.snapshot, time.Now()
 	l.snapshot = l.core.Advance(closed)
 	l.training, l.draining = time.Since(began), time.Time{}
@@ -207,7 +211,22 @@ func (l *loop) reconfigure(ctx context.Context, cfg config.Target) {
 	}
 	engines.stop(l.addSample)
 	logs.follower.Close()
+	l.configureCore(l.target.now())
 	l.engines.start(ctx, l.core.History().LastSample())
+}
+
+// configureCore brings the Core's options up to date. Pushed records stand in
+// for a log for as long as they keep coming.
+func (l *loop) configureCore(now time.Time) {
+	opts := l.cfg.CoreOptions()
+	opts.HasLog = opts.HasLog || now.Sub(l.keeper.state.LastPush).Abs() < pushMemory
+	if reflect.DeepEqual(opts, l.configured) {
+		return
+	}
+	l.configured = opts
+	if err := l.core.Reconfigure(opts); err != nil {
+		l.logger.Error("The model's new settings cannot be applied", zap.Error(err))
+	}
 }
 
 func (l *loop) shutDown() error {

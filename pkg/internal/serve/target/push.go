@@ -16,6 +16,9 @@ const (
 	maxReasons = 10
 	// maxGroup is the most pushes that share a commit.
 	maxGroup = 256
+	// pushMemory is how long after the last pushed record a target without a
+	// log goes back to estimating outcomes from the engine's counters.
+	pushMemory = time.Hour
 
 	pushName = "pushed records"
 )
@@ -80,6 +83,7 @@ func (l *loop) takePushes(first push) {
 			l.takeRecord(now, r, &receipts[i])
 		}
 	}
+	l.configureCore(now)
 	durable := l.save(now)
 	l.publish(now)
 	for i, p := range group {

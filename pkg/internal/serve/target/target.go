@@ -75,6 +75,9 @@ func (t *Target) Name() string { return t.status.Load().Config.Name }
 // History returns the target's past, of which only the reading methods may be called.
 func (t *Target) History() *history.History { return t.history }
 
+// Done is closed when the target has stopped.
+func (t *Target) Done() <-chan struct{} { return t.done }
+
 // Status returns the latest that the target has published. It never waits. If
 // the target has fallen far behind the clock, as after a suspend or on a disk
 // that hangs, the forecasts are left out: they are about the past.

@@ -121,7 +121,7 @@ func TestReplicasFailAndReturn(t *testing.T) {
 	})
 }
 
-func TestEngineAloneGivesEstimates(t *testing.T) {
+func TestEngineAloneGivesEstimatesUntilRecordsArePushed(t *testing.T) {
 	engine := busyEngine(t, new(atomic.Bool))
 	timeline(t, func(r *rig) {
 		r.cfg.Engines, r.cfg.RequestLogs = []string{engine}, nil
@@ -129,6 +129,20 @@ func TestEngineAloneGivesEstimates(t *testing.T) {
 		pass(190 * time.Second)
 		if s := r.Status(); !s.Estimated || math.Abs(s.Observed.FailureRate()-0.25) > 0.02 {
 			r.Errorf("estimated = %v, observed %+v", s.Estimated, s.Observed)
+		}
+
+		r.send("a")
+		r.halt()
+		r.launch()
+		pass(2 * time.Minute)
+		if got := counted(r.Target); r.Status().Estimated || fmt.Sprint(got[3:]) != "[1 0]" {
+			r.Errorf("after a push: estimated = %v, requests = %v", r.Status().Estimated, got)
+		}
+
+		r.skew.Store(int64(pushMemory))
+		pass(3 * time.Minute)
+		if s := r.Status(); !s.Estimated || s.Observed.Requests() == 0 {
+			r.Errorf("long after the push: estimated = %v, observed %+v", s.Estimated, s.Observed)
 		}
 	})
 }
