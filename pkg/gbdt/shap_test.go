@@ -90,6 +90,9 @@ func TestContributionsAreShapleyValues(t *testing.T) {
 // A path through every column gives the polynomial of the highest degree.
 func TestContributionsOfLongPaths(t *testing.T) {
 	for _, columns := range []int{8, 9, 17} {
+		if columns > 9 && testing.Short() {
+			continue // Brute force doubles with each column.
+		}
 		var chain tree
 		for i := range columns {
 			chain = append(chain,
