@@ -120,6 +120,9 @@ func BenchmarkParse(b *testing.B) {
 }
 
 func TestAllocationsDoNotGrowWithTheLog(t *testing.T) {
+	if testing.Short() {
+		t.Skip("reads long logs")
+	}
 	allocations := func(lines int) float64 {
 		path := writeJSONLines(t, lines)
 		return testing.AllocsPerRun(1, func() { countWithReadFile(t, path) })

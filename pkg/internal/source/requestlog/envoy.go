@@ -6,10 +6,8 @@ import (
 	"time"
 )
 
-const envoyName = "Envoy's access log"
-
 var envoyJSON = &format{
-	name:  envoyName,
+	name:  "Envoy's access log",
 	marks: [][]string{{"response_flags"}, {"response_code", "start_time"}},
 	keys: [numFields][]string{
 		fieldStart:          {"start_time", "timestamp", "@timestamp", "time"},
@@ -54,7 +52,7 @@ var envoyFlags = map[string]result{
 // before the end.
 func judgeEnvoy(r *record, deadlines []time.Duration) (result, error) {
 	if r.slots[fieldStatus] == nil {
-		return 0, errors.New(envoyName + ` has no status; add "response_code": "%RESPONSE_CODE%"`)
+		return 0, errors.New(`the Envoy log has no status; add "response_code": "%RESPONSE_CODE%"`)
 	}
 	status, err := r.status()
 	if err != nil || byStatus(status) == ignored {
@@ -71,7 +69,7 @@ func judgeEnvoy(r *record, deadlines []time.Duration) (result, error) {
 	}
 	if r.slots[fieldState] == nil && r.slots[fieldDetail] == nil {
 		if len(deadlines) == 0 {
-			return 0, errors.New(envoyName + ` shows an abandoned stream as 200; add "response_flags": "%RESPONSE_FLAGS%", or set --timeout`)
+			return 0, errors.New(`the Envoy log shows an abandoned stream as 200; add "response_flags": "%RESPONSE_FLAGS%", or set --timeout`)
 		}
 		return judgeByDeadline(r, deadlines)
 	}
@@ -105,7 +103,7 @@ func (r *record) fillEnvoy(t tokens) {
 }
 
 var envoyText = &format{
-	name:       envoyName,
+	name:       envoyJSON.name,
 	judge:      judgeEnvoy,
 	timeAdvice: "keep %BYTES_RECEIVED% %BYTES_SENT% %DURATION% as in the default format, or log JSON",
 }

@@ -105,13 +105,17 @@ func TestPrimedParserResumesAnywhere(t *testing.T) {
 }
 
 func TestRecordsAboveTheLimitAreDropped(t *testing.T) {
+	if testing.Short() {
+		t.Skip("reads long lines")
+	}
 	const cri = "2025-01-31T08:00:00Z stdout "
 	third := strings.Repeat("x", MaxLineBytes/3+1) + "\n"
 	tooLong := "error: " + table.ErrTooLong.Error() + "\n"
 	for name, c := range map[string]struct{ log, want string }{
-		"line":   {strings.Repeat("x", MaxLineBytes+1) + "\n" + sampleLines[0].line, tooLong + sampleLines[0].want},
-		"pieces": {strings.Repeat(cri+"P "+third, 4) + cri + "F x\n" + cri + "F " + sampleLines[0].line, tooLong + sampleLines[0].want},
-		"cell":   {header + "1,1,True,,\"\n" + strings.Repeat(third, 3) + okRow, tooLong + okWant},
+		"line":     {strings.Repeat("x", MaxLineBytes+1) + "\n" + sampleLines[0].line, tooLong + sampleLines[0].want},
+		"pieces":   {strings.Repeat(cri+"P "+third, 4) + cri + "F x\n" + cri + "F " + sampleLines[0].line, tooLong + sampleLines[0].want},
+		"indented": {"{\n" + strings.Repeat(" "+third, 3) + "}\n" + okRecord, tooLong + okWant},
+		"cell":     {header + "1,1,True,,\"\n" + strings.Repeat(third, 3) + okRow, tooLong + okWant},
 	} {
 		if got := parseAll(NewParser(Options{}), c.log); got != c.want {
 			t.Errorf("%s:\n got %s\nwant %s", name, got, c.want)
