@@ -63,6 +63,9 @@ func TestAggregate(t *testing.T) {
 
 func TestAggregateWithoutALog(t *testing.T) {
 	const columns = "requests,failures,failure_rate,waiting"
+	gauges := textFile(t, "gauges.csv", "Timestamp,vllm:num_requests_waiting", "2026-03-02T09:00:00Z,2")
+	expectColumns(t, succeed(t, "aggregate", "--metrics", gauges), columns, ",,,2")
+
 	counters := textFile(t, "counters.csv",
 		`Timestamp,vllm:num_requests_waiting,vllm:num_requests_running,vllm:request_success_total,"http_requests_total{status=""2xx""}","http_requests_total{status=""5xx""}"`,
 		"2026-03-02T09:00:00Z,0,0,10,10,0", "2026-03-02T09:00:05Z,0,0,13,13,1")

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"slices"
 	"time"
@@ -82,7 +81,7 @@ func checkDistinct(paths []string) error {
 }
 
 type loader struct {
-	core   *forecast.Core
+	core   collector
 	opts   forecast.Options
 	logger *zap.Logger
 	// extents has an entry for each file that was read, the metrics table last.
@@ -121,7 +120,7 @@ func (l *loader) readMetrics(ctx context.Context, path string, zone *time.Locati
 		return err
 	}
 	defer r.Close()
-	e, hasOutcomes := extent{path: path}, false
+	e := extent{path: path}
 	for ctx.Err() == nil {
 		s, err := r.Next()
 		if errors.Is(err, io.EOF) {
@@ -132,11 +131,10 @@ func (l *loader) readMetrics(ctx context.Context, path string, zone *time.Locati
 		}
 		e.add(s.Time)
 		l.core.AddSample(s)
-		hasOutcomes = hasOutcomes || !math.IsNaN(s.Successes)
 	}
 	switch {
 	case l.opts.HasLog:
-	case hasOutcomes:
+	case len(l.core.counted) > 0:
 		l.logger.Info("There is no request log, so outcomes are estimated from the engine's counters.")
 	default:
 		l.logger.Warn("Outcomes are unknown: there is no request log, and the metrics table has no request counters.", zap.String("file", path))
