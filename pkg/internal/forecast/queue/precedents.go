@@ -90,12 +90,27 @@ func (s *State) Precedents(count, intervals int, clearing float64) []func(step i
 		}
 	}
 
+	_, held := s.Steady()
+	span := min(max(held, per/3), 2*per)
 	var futures []func(int) float64
 	for _, k := range nearest(distances, count, per) {
-		scale := (t.rate(now, per/3) + floor) / (t.rate(k, per/3) + floor)
-		futures = append(futures, func(step int) float64 { return scale * t.rate(k+blind+step+1, 1) })
+		then, level := t.rate(k, span), t.rate(now, span)
+		futures = append(futures, func(step int) float64 { return relevel(t.rate(k+blind+step+1, 1), t.rate(k+blind+step+1, per), then, level) })
 	}
 	return futures
+}
+
+// relevel moves past arrivals, of which recent is the moving mean, from the
+// level that held then to that which holds now. A rise that followed in the past
+// counts towards a higher level now, and is not added on top of it.
+func relevel(arrivals, recent, then, now float64) float64 {
+	if recent <= 0 || then <= 0 {
+		return arrivals
+	}
+	if now > then {
+		return arrivals * max(1, now/max(recent, then))
+	}
+	return arrivals * (1 - (then-now)/max(recent, then))
 }
 
 // nearest returns the positions of up to count of the least distances, at least

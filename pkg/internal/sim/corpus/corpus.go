@@ -17,7 +17,7 @@ import (
 )
 
 // TrainingSeeds is the number of seeds, from 0, that the prior was trained on.
-const TrainingSeeds = 400
+const TrainingSeeds = 330
 
 // Length is about how long a scenario lasts.
 const Length = 150 * time.Minute
@@ -126,6 +126,9 @@ func (d dice) faults(e *engine.Config, perDeadline float64) {
 func (d dice) traffic(mix workload.Mix, capacity float64, deadline time.Duration) (string, workload.Plan) {
 	var schedule workload.Schedule
 	stages := func(next func() []workload.Stage) workload.Plan {
+		if d.chance(0.25) {
+			schedule = append(schedule, workload.Steady(d.seconds(60, 900), 0))
+		}
 		for total := time.Duration(0); total < Length; {
 			for _, stage := range next() {
 				stage.From, stage.To = stage.From*capacity, stage.To*capacity
@@ -135,7 +138,11 @@ func (d dice) traffic(mix workload.Mix, capacity float64, deadline time.Duration
 		return schedule.Plan(mix, d.Uint64())
 	}
 	base := d.between(0.25, 0.85)
-	switch d.IntN(10) {
+	switch d.IntN(11) {
+	case 10:
+		return "steady", stages(func() []workload.Stage {
+			return []workload.Stage{workload.Steady(d.seconds(900, 5400), d.between(0.4, 0.9))}
+		})
 	case 0, 1, 2:
 		bursts := workload.PaperBursts()
 		bursts.Training, bursts.Validation, bursts.Test = 0, 0, int(Length/(4*time.Minute+deadline/2))
