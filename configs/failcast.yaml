@@ -36,6 +36,16 @@ targets:
     match:
       model: llama-3.*
     timeouts: [60s, 200s]
+    # What recommendations for an autoscaler go by.
+    scaling:
+      # Requests a second. Without it, capacity is learnt from busy periods.
+      replica_capacity: 3.3
+      utilization: 0.85
+      startup_time: 3m
+      scale_down_delay: 5m
+      billing_period: 0s
+      min_replicas: 2
+      max_replicas: 16
     # The engines' past is read from here at start.
     # prometheus:
     #   url: http://prometheus.monitoring.svc.cluster.local:9090

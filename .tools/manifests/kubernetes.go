@@ -19,6 +19,7 @@ func decodeStrictly(r io.Reader) error {
 	if err := monitoring.AddToScheme(scheme.Scheme); err != nil {
 		return err
 	}
+	scheme.Scheme.AddKnownTypeWithName(scaledObjectKind, &scaledObject{})
 	decoder := serializer.NewCodecFactory(scheme.Scheme, serializer.EnableStrict).UniversalDeserializer()
 	documents := yaml.NewYAMLReader(bufio.NewReader(r))
 	for n := 1; ; n++ {

@@ -29,6 +29,14 @@ type serveCmd struct {
 	Horizon        []int            `placeholder:"N" help:"How many intervals ahead to forecast; repeatable (default: 1,2,3,5)."`
 	Model          *forecast.Model  `placeholder:"NAME" help:"Model to publish: default, thesis or last."`
 
+	ReplicaCapacity *float64         `placeholder:"RATE" help:"Requests a second that one replica serves flat out (default: learnt from busy periods)."`
+	Utilization     *float64         `placeholder:"SHARE" help:"Share of the capacity that recommendations plan to use (default: 0.85)."`
+	StartupTime     *config.Duration `placeholder:"DURATION" help:"Time from asking for a replica until it serves (default: 3m)."`
+	ScaleDownDelay  *config.Duration `placeholder:"DURATION" help:"How long a replica stays after it was last needed (default: 5m)."`
+	BillingPeriod   *config.Duration `placeholder:"DURATION" help:"Keep a replica that will be needed again within this time, up to 1h (default: none)."`
+	MinReplicas     *int             `placeholder:"N" help:"Fewest replicas to recommend (default: 1)."`
+	MaxReplicas     *int             `placeholder:"N" help:"Most replicas to recommend (default: 10000)."`
+
 	PrometheusURL      *string `name:"prometheus-url" placeholder:"URL" help:"Prometheus from which to read the engines' past at start."`
 	PrometheusSelector *string `placeholder:"MATCHERS" help:"Label matchers that pick these engines there, such as job=\"vllm\" (default: every engine)."`
 
@@ -79,6 +87,13 @@ func (cmd *serveCmd) override(c *config.Config) {
 	override(&c.Window, cmd.Window)
 	override(&c.Retention, cmd.Retention)
 	override(&c.Model, cmd.Model)
+	override(&c.Scaling.ReplicaCapacity, cmd.ReplicaCapacity)
+	override(&c.Scaling.Utilization, cmd.Utilization)
+	override(&c.Scaling.StartupTime, cmd.StartupTime)
+	override(&c.Scaling.ScaleDownDelay, cmd.ScaleDownDelay)
+	override(&c.Scaling.BillingPeriod, cmd.BillingPeriod)
+	override(&c.Scaling.MinReplicas, cmd.MinReplicas)
+	override(&c.Scaling.MaxReplicas, cmd.MaxReplicas)
 	override(&c.Prometheus.URL, cmd.PrometheusURL)
 	override(&c.Prometheus.Selector, cmd.PrometheusSelector)
 	override(&c.HTTPListen, cmd.HTTPListen)

@@ -45,6 +45,20 @@ prometheusRule:
   enabled: true
   labels: {}
 
+# A ScaledObject that sizes the pool by failcast's recommendation. It needs KEDA.
+# docs/autoscaling.md describes the settings, which go in extraArgs or config.
+keda:
+  enabled: false
+  # The engines' workload, in this release's namespace.
+  scaleTargetRef:
+    name: vllm
+  # The target to ask about, if config has several.
+  target: ""
+  minReplicaCount: 1
+  maxReplicaCount: 10
+  # A TriggerAuthentication with caCert and a client pair, if failcast speaks TLS.
+  authenticationRef: {}
+
 # A ConfigMap for the dashboard sidecar of Grafana's chart.
 dashboard:
   enabled: true

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/reflection"
 
+	"github.com/failcast/failcast/pkg/api/externalscaler"
 	failcastv1 "github.com/failcast/failcast/pkg/api/failcast/v1"
 	"github.com/failcast/failcast/pkg/internal/serve/service"
 )
@@ -33,6 +34,7 @@ func (d *Daemon) newGRPCServer(forecasts *service.Service) (*grpc.Server, *healt
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 10 * time.Second, PermitWithoutStream: true}),
 	)...)
 	failcastv1.RegisterForecastServiceServer(server, forecasts)
+	externalscaler.RegisterExternalScalerServer(server, forecasts.KEDA())
 
 	healthServer := health.NewServer()
 	for name := range server.GetServiceInfo() {

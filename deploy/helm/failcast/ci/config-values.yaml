@@ -8,3 +8,8 @@ persistence: {enabled: false}
 serviceMonitor: {enabled: false}
 prometheusRule: {enabled: false}
 dashboard: {enabled: false}
+keda:
+  enabled: true
+  scaleTargetRef: {apiVersion: apps/v1, kind: StatefulSet, name: chat}
+  target: chat
+  authenticationRef: {name: failcast-tls}

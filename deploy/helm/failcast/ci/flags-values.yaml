@@ -18,3 +18,4 @@ affinity:
   podAffinity:
     requiredDuringSchedulingIgnoredDuringExecution:
       - {topologyKey: kubernetes.io/hostname, labelSelector: {matchLabels: {app: gateway}}}
+keda: {enabled: true}

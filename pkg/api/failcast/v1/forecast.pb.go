@@ -1759,7 +1759,7 @@ var File_failcast_v1_forecast_proto protoreflect.FileDescriptor
 
 const file_failcast_v1_forecast_proto_rawDesc = "" +
 	"\n" +
-	"\x1afailcast/v1/forecast.proto\x12\vfailcast.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\")\n" +
+	"\x1afailcast/v1/forecast.proto\x12\vfailcast.v1\x1a\x1bfailcast/v1/recommend.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\")\n" +
 	"\x0fForecastRequest\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\"\xe5\x04\n" +
 	"\x10ForecastResponse\x12\x16\n" +
@@ -1927,13 +1927,14 @@ const file_failcast_v1_forecast_proto_rawDesc = "" +
 	"\x0fOUTCOME_TIMEOUT\x10\x02\x12\x16\n" +
 	"\x12OUTCOME_DISCONNECT\x10\x03\x12\x14\n" +
 	"\x10OUTCOME_REJECTED\x10\x04\x12\x11\n" +
-	"\rOUTCOME_ERROR\x10\x052\xa7\x03\n" +
+	"\rOUTCOME_ERROR\x10\x052\xf3\x03\n" +
 	"\x0fForecastService\x12G\n" +
 	"\bForecast\x12\x1c.failcast.v1.ForecastRequest\x1a\x1d.failcast.v1.ForecastResponse\x12D\n" +
 	"\aExplain\x12\x1b.failcast.v1.ExplainRequest\x1a\x1c.failcast.v1.ExplainResponse\x12X\n" +
 	"\rWatchForecast\x12!.failcast.v1.WatchForecastRequest\x1a\".failcast.v1.WatchForecastResponse0\x01\x12P\n" +
 	"\vListTargets\x12\x1f.failcast.v1.ListTargetsRequest\x1a .failcast.v1.ListTargetsResponse\x12Y\n" +
-	"\x0eReportRequests\x12\".failcast.v1.ReportRequestsRequest\x1a#.failcast.v1.ReportRequestsResponseB=Z;github.com/failcast/failcast/pkg/api/failcast/v1;failcastv1b\x06proto3"
+	"\x0eReportRequests\x12\".failcast.v1.ReportRequestsRequest\x1a#.failcast.v1.ReportRequestsResponse\x12J\n" +
+	"\tRecommend\x12\x1d.failcast.v1.RecommendRequest\x1a\x1e.failcast.v1.RecommendResponseB=Z;github.com/failcast/failcast/pkg/api/failcast/v1;failcastv1b\x06proto3"
 
 var (
 	file_failcast_v1_forecast_proto_rawDescOnce sync.Once
@@ -1976,6 +1977,8 @@ var file_failcast_v1_forecast_proto_goTypes = []any{
 	(*Rejection)(nil),              // 23: failcast.v1.Rejection
 	(*timestamppb.Timestamp)(nil),  // 24: google.protobuf.Timestamp
 	(*durationpb.Duration)(nil),    // 25: google.protobuf.Duration
+	(*RecommendRequest)(nil),       // 26: failcast.v1.RecommendRequest
+	(*RecommendResponse)(nil),      // 27: failcast.v1.RecommendResponse
 }
 var file_failcast_v1_forecast_proto_depIdxs = []int32{
 	0,  // 0: failcast.v1.ForecastResponse.state:type_name -> failcast.v1.State
@@ -2012,13 +2015,15 @@ var file_failcast_v1_forecast_proto_depIdxs = []int32{
 	15, // 31: failcast.v1.ForecastService.WatchForecast:input_type -> failcast.v1.WatchForecastRequest
 	17, // 32: failcast.v1.ForecastService.ListTargets:input_type -> failcast.v1.ListTargetsRequest
 	20, // 33: failcast.v1.ForecastService.ReportRequests:input_type -> failcast.v1.ReportRequestsRequest
-	4,  // 34: failcast.v1.ForecastService.Forecast:output_type -> failcast.v1.ForecastResponse
-	14, // 35: failcast.v1.ForecastService.Explain:output_type -> failcast.v1.ExplainResponse
-	16, // 36: failcast.v1.ForecastService.WatchForecast:output_type -> failcast.v1.WatchForecastResponse
-	18, // 37: failcast.v1.ForecastService.ListTargets:output_type -> failcast.v1.ListTargetsResponse
-	22, // 38: failcast.v1.ForecastService.ReportRequests:output_type -> failcast.v1.ReportRequestsResponse
-	34, // [34:39] is the sub-list for method output_type
-	29, // [29:34] is the sub-list for method input_type
+	26, // 34: failcast.v1.ForecastService.Recommend:input_type -> failcast.v1.RecommendRequest
+	4,  // 35: failcast.v1.ForecastService.Forecast:output_type -> failcast.v1.ForecastResponse
+	14, // 36: failcast.v1.ForecastService.Explain:output_type -> failcast.v1.ExplainResponse
+	16, // 37: failcast.v1.ForecastService.WatchForecast:output_type -> failcast.v1.WatchForecastResponse
+	18, // 38: failcast.v1.ForecastService.ListTargets:output_type -> failcast.v1.ListTargetsResponse
+	22, // 39: failcast.v1.ForecastService.ReportRequests:output_type -> failcast.v1.ReportRequestsResponse
+	27, // 40: failcast.v1.ForecastService.Recommend:output_type -> failcast.v1.RecommendResponse
+	35, // [35:41] is the sub-list for method output_type
+	29, // [29:35] is the sub-list for method input_type
 	29, // [29:29] is the sub-list for extension type_name
 	29, // [29:29] is the sub-list for extension extendee
 	0,  // [0:29] is the sub-list for field type_name
@@ -2029,6 +2034,7 @@ func file_failcast_v1_forecast_proto_init() {
 	if File_failcast_v1_forecast_proto != nil {
 		return
 	}
+	file_failcast_v1_recommend_proto_init()
 	file_failcast_v1_forecast_proto_msgTypes[2].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[3].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[4].OneofWrappers = []any{}

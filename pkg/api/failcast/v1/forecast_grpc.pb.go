@@ -27,6 +27,7 @@ const (
 	ForecastService_WatchForecast_FullMethodName  = "/failcast.v1.ForecastService/WatchForecast"
 	ForecastService_ListTargets_FullMethodName    = "/failcast.v1.ForecastService/ListTargets"
 	ForecastService_ReportRequests_FullMethodName = "/failcast.v1.ForecastService/ReportRequests"
+	ForecastService_Recommend_FullMethodName      = "/failcast.v1.ForecastService/Recommend"
 )
 
 // ForecastServiceClient is the client API for ForecastService service.
@@ -50,6 +51,10 @@ type ForecastServiceClient interface {
 	ListTargets(ctx context.Context, in *ListTargetsRequest, opts ...grpc.CallOption) (*ListTargetsResponse, error)
 	// ReportRequests records requests that have ended.
 	ReportRequests(ctx context.Context, in *ReportRequestsRequest, opts ...grpc.CallOption) (*ReportRequestsResponse, error)
+	// Recommend says how many replicas to run, now and ahead, and forecasts demand.
+	// When not even the pool's size is known it fails with UNAVAILABLE, and the
+	// error's details hold a RecommendResponse with the rest.
+	Recommend(ctx context.Context, in *RecommendRequest, opts ...grpc.CallOption) (*RecommendResponse, error)
 }
 
 type forecastServiceClient struct {
@@ -119,6 +124,16 @@ func (c *forecastServiceClient) ReportRequests(ctx context.Context, in *ReportRe
 	return out, nil
 }
 
+func (c *forecastServiceClient) Recommend(ctx context.Context, in *RecommendRequest, opts ...grpc.CallOption) (*RecommendResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RecommendResponse)
+	err := c.cc.Invoke(ctx, ForecastService_Recommend_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // ForecastServiceServer is the server API for ForecastService service.
 // All implementations must embed UnimplementedForecastServiceServer
 // for forward compatibility.
@@ -140,6 +155,10 @@ type ForecastServiceServer interface {
 	ListTargets(context.Context, *ListTargetsRequest) (*ListTargetsResponse, error)
 	// ReportRequests records requests that have ended.
 	ReportRequests(context.Context, *ReportRequestsRequest) (*ReportRequestsResponse, error)
+	// Recommend says how many replicas to run, now and ahead, and forecasts demand.
+	// When not even the pool's size is known it fails with UNAVAILABLE, and the
+	// error's details hold a RecommendResponse with the rest.
+	Recommend(context.Context, *RecommendRequest) (*RecommendResponse, error)
 	mustEmbedUnimplementedForecastServiceServer()
 }
 
@@ -164,6 +183,9 @@ func (UnimplementedForecastServiceServer) ListTargets(context.Context, *ListTarg
 }
 func (UnimplementedForecastServiceServer) ReportRequests(context.Context, *ReportRequestsRequest) (*ReportRequestsResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ReportRequests not implemented")
+}
+func (UnimplementedForecastServiceServer) Recommend(context.Context, *RecommendRequest) (*RecommendResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Recommend not implemented")
 }
 func (UnimplementedForecastServiceServer) mustEmbedUnimplementedForecastServiceServer() {}
 func (UnimplementedForecastServiceServer) testEmbeddedByValue()                         {}
@@ -269,6 +291,24 @@ func _ForecastService_ReportRequests_Handler(srv interface{}, ctx context.Contex
 	return interceptor(ctx, in, info, handler)
 }
 
+func _ForecastService_Recommend_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RecommendRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(ForecastServiceServer).Recommend(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: ForecastService_Recommend_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(ForecastServiceServer).Recommend(ctx, req.(*RecommendRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // ForecastService_ServiceDesc is the grpc.ServiceDesc for ForecastService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -291,6 +331,10 @@ var ForecastService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ReportRequests",
 			Handler:    _ForecastService_ReportRequests_Handler,
+		},
+		{
+			MethodName: "Recommend",
+			Handler:    _ForecastService_Recommend_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -51,6 +51,8 @@ type Target struct {
 	Horizons  []int          `yaml:"horizons"`
 	Model     forecast.Model `yaml:"model"`
 	Thesis    Recipe         `yaml:"thesis"`
+
+	Scaling Scaling `yaml:"scaling"`
 }
 
 // Signal is an extra feature: one of the engine's metrics, or a PromQL query.
@@ -110,6 +112,7 @@ func defaultTarget() Target {
 		Horizons:   forecast.DefaultHorizons,
 		Model:      forecast.Default,
 		Thesis:     Recipe(forecast.PaperRecipe),
+		Scaling:    defaultScaling(),
 	}
 }
 

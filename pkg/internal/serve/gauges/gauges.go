@@ -44,6 +44,7 @@ func (c Collector) Collect(out chan<- prometheus.Metric) {
 		e.observed()
 		e.queue()
 		e.scores()
+		e.recommendation()
 		e.sources()
 		e.counts()
 	}
@@ -121,11 +122,7 @@ func (e exporter) observed() {
 
 func (e exporter) queue() {
 	for i, d := range e.Deadlines {
-		origin := "configured"
-		if d.Learnt {
-			origin = "learnt"
-		}
-		e.put(deadline, d.After.Seconds(), strconv.Itoa(i+1), origin)
+		e.put(deadline, d.After.Seconds(), strconv.Itoa(i+1), origin(d.Learnt))
 	}
 	if q := e.Queue; q.Known {
 		e.put(queueRunning, q.Running)

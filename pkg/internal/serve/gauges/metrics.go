@@ -40,6 +40,16 @@ var (
 	queueExpiring = gauge("queue_expiring_requests", "Requests that will reach their deadline in the next interval unless they finish first.")
 	deadline      = gauge("deadline_seconds", "A time-out of the clients, configured or learnt. Rank 1 is the shortest.", "rank", "origin")
 
+	recommended      = gauge("recommended_replicas", "Replicas to ask for now, those that are starting included. Absent without enough knowledge.")
+	recommendedCause = gauge("recommendation_info", "Always 1, with the rule that decided the recommendation, or what is missing for one.", "cause")
+	pendingReplicas  = gauge("pending_replicas", "Replicas that were recommended within the start-up time and do not serve yet.")
+	forecastReplicas = gauge("forecast_replicas", "Replicas that should be serving in the forecast interval.", "horizon")
+	replicaCapacity  = gauge("replica_capacity_requests_per_second", "The most that one replica serves, configured or learnt. Absent until a busy period has shown it.", "origin")
+	arrivalRate      = gauge("arrival_requests_per_second", "Requests that arrive now, as the recommendation counts them.")
+	demandRequests   = gauge("demand_requests_per_second", "Requests expected to arrive in the forecast interval.", "horizon")
+	demandTokens     = gauge("demand_tokens_per_second", "Prompt and response tokens that those requests are expected to ask for.", "horizon")
+	demandError      = gauge("demand_error_ratio", "Recent error of the forecast of requests or tokens, over that of repeating the last value (MASE). Below 1 it is trusted.", "horizon", "series")
+
 	scored   = gauge("scored_forecasts", "Recent forecasts with an outcome, over which errors and coverage are taken.", "horizon")
 	rmse     = gauge("forecast_rmse_ratio", "Root mean square error of recent forecasts: the model's, and that of repeating the last rate.", "horizon", "forecaster")
 	mae      = gauge("forecast_mae_ratio", "Mean absolute error of recent forecasts: the model's, and that of repeating the last rate.", "horizon", "forecaster")

@@ -21,10 +21,14 @@ var httpCodes = map[codes.Code]int{
 	codes.Unavailable:       http.StatusServiceUnavailable,
 }
 
-// writeError answers with a gRPC status. A target without a forecast gets the
-// usual reply, which says why.
+// writeError answers with a gRPC status. A target without a forecast or a
+// recommendation gets the usual reply, which says why.
 func writeError(w http.ResponseWriter, err error) {
 	if reply := service.WithoutForecast(err); reply != nil {
+		writeMessage(w, http.StatusServiceUnavailable, reply)
+		return
+	}
+	if reply := service.WithoutRecommendation(err); reply != nil {
 		writeMessage(w, http.StatusServiceUnavailable, reply)
 		return
 	}

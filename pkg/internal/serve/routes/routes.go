@@ -21,6 +21,7 @@ func Register(mux *http.ServeMux, s *service.Service) {
 	a := api{s}
 	mux.HandleFunc("GET /api/v1/forecast", call(a.forecast))
 	mux.HandleFunc("GET /api/v1/explain", call(a.explain))
+	mux.HandleFunc("GET /api/v1/recommend", call(a.recommend))
 	mux.HandleFunc("GET /api/v1/targets", call(a.targets))
 	mux.HandleFunc("GET /api/v1/history", a.history)
 	mux.HandleFunc("POST /api/v1/requests", a.requests)
@@ -51,6 +52,10 @@ func (a api) explain(r *http.Request) (*failcastv1.ExplainResponse, error) {
 		return nil, status.Error(codes.InvalidArgument, "horizon must be a number of intervals, such as 3")
 	}
 	return a.service.Explain(r.Context(), &failcastv1.ExplainRequest{Target: query.Get("target"), Horizon: uint32(horizon)})
+}
+
+func (a api) recommend(r *http.Request) (*failcastv1.RecommendResponse, error) {
+	return a.service.Recommend(r.Context(), &failcastv1.RecommendRequest{Target: r.URL.Query().Get("target")})
 }
 
 func (a api) targets(r *http.Request) (*failcastv1.ListTargetsResponse, error) {

@@ -66,8 +66,12 @@ func (s *Service) forecasting(name string) (*target.Status, error) {
 // WithoutForecast returns the reply inside the error of a target that has no
 // forecast, or nil for any other error.
 func WithoutForecast(err error) *failcastv1.ForecastResponse {
+	return replyIn[failcastv1.ForecastResponse](err)
+}
+
+func replyIn[Reply any](err error) *Reply {
 	for _, detail := range status.Convert(err).Details() {
-		if reply, ok := detail.(*failcastv1.ForecastResponse); ok {
+		if reply, ok := detail.(*Reply); ok {
 			return reply
 		}
 	}

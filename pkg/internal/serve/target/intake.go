@@ -115,5 +115,6 @@ func (l *loop) addRequest(r source.Request) {
 
 func (l *loop) addSample(s source.Sample) {
 	l.core.AddSample(s)
+	l.scaler.AddSample(s)
 	l.keeper.touch(s.Time)
 }

@@ -32,6 +32,7 @@ type loop struct {
 	keeper  *keeper
 	engines *engines
 	logs    *logs
+	scaler  *scaler
 	pushed  intake
 	counts  Counts
 	// configured is what core was last told.
@@ -53,6 +54,7 @@ func newLoop(t *Target, cfg config.Target, opts Options) (*loop, error) {
 	l.pushed = newIntake(&l.counts.Pushed, l.logger)
 	l.configured, l.snapshot = cfg.CoreOptions(), l.core.Snapshot()
 	l.configureCore(opts.Now())
+	l.scaler = newScaler(l.core.History(), cfg, l.logger)
 	if err := l.connect(cfg); err != nil {
 		return nil, errors.Join(err, l.keeper.close())
 	}
@@ -81,6 +83,7 @@ func (l *loop) run(ctx context.Context) error {
 		select {
 		case <-timer.C:
 			timer.Reset(l.step())
+			l.scaler.refit(ctx)
 		case sample, ok := <-l.engines.past:
 			if ok {
 				l.addSample(sample)
@@ -149,6 +152,7 @@ func (l *loop) advance(now, closed time.Time) {
 	previous, began := l.snapshot, time.Now()
 	l.snapshot = l.core.Advance(closed)
 	l.training, l.draining = time.Since(began), time.Time{}
+	l.scaler.Advance(closed)
 	l.publish(now)
 
 	if closed.Before(previous.Time) {
@@ -172,6 +176,7 @@ func (l *loop) publish(now time.Time) {
 		s.State, s.Reason = forecast.WarmingUp, "No interval has closed since scraping began."
 	}
 	s.amendState()
+	s.Recommendation = l.scaler.recommend(now, s)
 
 	previous := l.target.status.Load()
 	if previous != nil && previous.Time.Equal(s.Time) {
@@ -212,6 +217,7 @@ func (l *loop) reconfigure(ctx context.Context, cfg config.Target) {
 	engines.stop(l.addSample)
 	logs.follower.Close()
 	l.configureCore(l.target.now())
+	l.scaler.Reconfigure(cfg.Scaling.Options())
 	l.engines.start(ctx, l.core.History().LastSample())
 }
 
@@ -233,5 +239,6 @@ func (l *loop) shutDown() error {
 	l.engines.stop(l.addSample)
 	l.save(l.target.now())
 	l.logs.follower.Close()
+	defer l.scaler.refits.Wait()
 	return errors.Join(l.keeper.err, l.keeper.close())
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/scale"
 	"github.com/failcast/failcast/pkg/internal/serve/config"
 )
 
@@ -23,6 +24,8 @@ type Status struct {
 	Config  config.Target
 	Sources []Source
 	Counts  Counts
+	// Recommendation follows every scrape, not only the intervals.
+	Recommendation scale.Recommendation
 	// Training is how long the closing of the last interval took.
 	Training time.Duration
 	// StoreDamaged says that a damaged store was set aside at start.

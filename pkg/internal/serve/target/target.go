@@ -15,6 +15,7 @@ import (
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
 	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/scale"
 	"github.com/failcast/failcast/pkg/internal/serve/config"
 )
 
@@ -91,6 +92,7 @@ func (t *Target) Status() *Status {
 	stale.overdue = true
 	stale.Forecasts, stale.Queue, stale.State = nil, forecast.Queue{}, forecast.Stale
 	stale.Reason = fmt.Sprintf("No interval has closed for %v. Check the machine's load and disk.", behind.Round(time.Second))
+	stale.Recommendation = scale.Withheld(stale.Reason)
 	return &stale
 }
 

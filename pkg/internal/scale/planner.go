@@ -1,0 +1,127 @@
+// Package scale turns a pool's load into a number of replicas. It follows
+// Chamulteon (Bauer, "Automated Hybrid Time Series Forecasting", chapter 9): a
+// proactive cycle plans from a demand forecast whenever an interval closes, and
+// a reactive cycle checks that plan against every scrape.
+//
+// A [Planner] is deterministic and has no clock, goroutine or I/O, so the daemon
+// and the closed-loop trial drive it alike.
+package scale
+
+import (
+	"context"
+	"errors"
+	"math"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/scale/demand"
+	"github.com/failcast/failcast/pkg/internal/source"
+)
+
+const (
+	// maxHorizon is as far as demand is forecast, in intervals.
+	maxHorizon = 60
+	// maxSeed is the most intervals that are read from the past: 30 days of minutes.
+	maxSeed = 30 * 24 * 60
+	// maxWindow is the longest time over which the reactive cycle counts arrivals.
+	maxWindow = 30 * time.Second
+)
+
+// Planner sizes one pool. It is not safe for concurrent use.
+type Planner struct {
+	opts    Options
+	history *history.History
+	grid    history.Grid
+
+	// next is the number of the first interval that has not been taken in.
+	next int64
+	// lastRate is the arrivals a second in the interval before that.
+	lastRate         float64
+	capacity         capacity
+	requests, tokens *demand.Forecaster
+	// expected[h−1] is for the h-th interval from next.
+	expected []expectation
+
+	recent window
+	ledger ledger
+}
+
+type expectation struct{ requests, tokens Estimate }
+
+// New returns a Planner that reads h. The options must be valid.
+func New(h *history.History, opts Options) *Planner {
+	p := &Planner{opts: opts, history: h, grid: h.Grid()}
+	p.forget()
+	return p
+}
+
+func (p *Planner) forget() {
+	opts := demand.Options{Model: demand.Default, Step: p.grid.Interval(), Horizon: min(p.intervalsIn(maxLookAhead), maxHorizon)}
+	p.requests, _ = demand.New(opts) // The options are valid for any Grid.
+	p.tokens, _ = demand.New(opts)
+	p.next, p.lastRate, p.capacity, p.expected, p.ledger = math.MinInt64, math.NaN(), capacity{}, nil, ledger{}
+}
+
+// intervalsIn rounds up.
+func (p *Planner) intervalsIn(d time.Duration) int {
+	return int((d + p.grid.Interval() - 1) / p.grid.Interval())
+}
+
+// Reconfigure changes the options, which must be valid, and keeps what was learnt.
+func (p *Planner) Reconfigure(opts Options) { p.opts = opts }
+
+// AddSample shows the reactive cycle the newest scrape.
+func (p *Planner) AddSample(s source.Sample) { p.recent = p.recent.add(s, p.window()) }
+
+func (p *Planner) window() time.Duration { return min(p.grid.Interval(), maxWindow) }
+
+// Advance takes in the History's intervals that ended at or before now, and
+// forecasts demand from there. The first call reads the past, and so does one
+// after the clock was set back.
+func (p *Planner) Advance(now time.Time) {
+	cut := p.grid.Index(now)
+	if cut < p.next {
+		p.forget()
+	}
+	if cut == p.next {
+		return
+	}
+	for index := range p.history.Recorded(max(p.next, cut-maxSeed), cut-1) {
+		p.observe(index)
+	}
+	p.observe(cut - 1)
+	p.next = cut
+
+	requests, tokens := p.requests.Forecast(), p.tokens.Forecast()
+	p.expected = p.expected[:0]
+	for i := range requests {
+		p.expected = append(p.expected, expectation{
+			requests: Estimate{requests[i], p.requests.MASE(i + 1)},
+			tokens:   Estimate{tokens[i], p.tokens.MASE(i + 1)},
+		})
+	}
+}
+
+// observe counts the tokens that the arrivals ask for. Those that the engine
+// made would fall short just when the pool does.
+func (p *Planner) observe(index int64) {
+	before, iv := p.history.At(index-1), p.history.At(index)
+	p.capacity.observe(before, iv, p.grid.Interval())
+	p.lastRate = arrivalsIn(before, iv) / p.grid.Interval().Seconds()
+	p.requests.Observe(p.grid.Start(index), p.lastRate)
+	p.tokens.Observe(p.grid.Start(index), p.lastRate*p.capacity.tokensPerRequest())
+}
+
+// Refit returns nil unless the demand models are due to be fitted again.
+// Otherwise the caller must run the work once, on any goroutine. Until it ends
+// the previous fit serves, so a slow one delays no decision.
+func (p *Planner) Refit() func(context.Context) error {
+	requests, tokens := p.requests.Refit(), p.tokens.Refit()
+	switch {
+	case requests == nil:
+		return tokens
+	case tokens == nil:
+		return requests
+	}
+	return func(ctx context.Context) error { return errors.Join(requests(ctx), tokens(ctx)) }
+}

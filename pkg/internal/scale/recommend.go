@@ -1,0 +1,149 @@
+package scale
+
+import (
+	"math"
+	"time"
+)
+
+// minStale is the least age at which a scrape no longer describes the pool.
+const minStale = 30 * time.Second
+
+// outlookHorizons are the intervals that a Recommendation describes.
+var outlookHorizons = []int{1, 2, 3, 5, 10, 15, 30, 60}
+
+// Conditions is what a Planner must be told besides samples and history.
+type Conditions struct {
+	Now time.Time
+	// Deadline is the clients' shortest time-out, or 0 if none is known.
+	Deadline time.Duration
+	// Listed counts the replicas that were scraped, whether or not they answered.
+	Listed int
+	// Trouble, unless empty, is a sentence on why the load may be larger than it
+	// looks. The Planner then advises only growth.
+	Trouble string
+}
+
+// Recommend says how many replicas to ask for, and takes it that its advice is
+// followed. Call it after every scrape, and after Advance.
+func (p *Planner) Recommend(c Conditions) Recommendation {
+	p.ledger.expire(c.Now, p.opts)
+	s := p.situation(c)
+	r := Recommendation{Time: c.Now, Serving: s.serving, Arrivals: s.arrivals, Capacity: s.capacity, Learnt: p.opts.Capacity == 0}
+	var known bool
+	if r.Decision, known = s.ignorance(); known {
+		r.Decision = s.plan()
+	}
+	if r.Informed() {
+		p.ledger.advise(c.Now, r.Replicas)
+	} else {
+		r.Replicas = s.present()
+	}
+	r.Pending = max(p.ledger.orderedBy(c.Now)-s.serving, 0)
+	r.Ahead = s.outlooks(r.Decision)
+	return r
+}
+
+// situation is a Planner at the moment of one decision.
+type situation struct {
+	*Planner
+	Conditions
+	// serving is 0 without a recent scrape.
+	serving int
+	// arrivals and capacity are in requests a second, or NaN.
+	arrivals, capacity, waiting float64
+}
+
+func (p *Planner) situation(c Conditions) situation {
+	s := situation{Planner: p, Conditions: c, arrivals: p.lastRate, capacity: p.opts.Capacity}
+	if s.capacity == 0 {
+		s.capacity = p.capacity.perReplica()
+	}
+	if len(p.recent) > 0 && c.Now.Sub(p.recent.last().Time).Abs() <= max(2*p.grid.Interval(), minStale) {
+		s.serving, s.waiting = p.recent.last().Replicas, larger(p.recent.last().Waiting, 0)
+		// The interval also holds the requests that a gateway turned away.
+		s.arrivals = larger(p.lastRate, p.recent.rate(p.window()))
+	}
+	return s
+}
+
+// present returns the most replicas that the pool may have, or 0 if there is no telling.
+func (s situation) present() int {
+	if s.serving == 0 {
+		return 0
+	}
+	return max(s.serving, s.Listed, s.ledger.standing)
+}
+
+// ignorance says what is missing for a decision, unless all is known.
+func (s situation) ignorance() (d Decision, known bool) {
+	switch {
+	case s.serving == 0:
+		return decide(0, NoData, "No engine has been scraped lately, so the size of the pool is unknown."), false
+	case math.IsNaN(s.arrivals) || s.expected == nil:
+		return decide(0, NoData, "Arrivals cannot be counted yet. Keep the pool as it is."), false
+	case math.IsNaN(s.capacity):
+		return decide(0, NoCapacity, "The pool has not been busy enough to show a replica's capacity. Keep it as it is, or set --replica-capacity."), false
+	}
+	return Decision{}, true
+}
+
+// plan applies the rules in turn. After the cycles, all but the maximum can only add.
+func (s situation) plan() Decision {
+	if s.ledger.standing == 0 {
+		s.ledger.standing = s.present()
+		s.ledger.need(s.Now, s.present())
+	}
+	d := s.resolve(s.reactive(), s.proactive())
+	recent := s.ledger.need(s.Now, d.Replicas)
+	d = atLeast(d, s.backlog())
+	d = atLeast(d, s.fox())
+	if ordered := s.ledger.orderedBy(s.Now); ordered > max(d.Replicas, s.serving) {
+		d = decide(ordered, Pending, "Replicas that were advised are still starting: %d.", ordered-s.serving)
+	}
+	if held := min(recent.replicas, s.ledger.standing); held > d.Replicas {
+		d = decide(held, ScaleDownDelay, "%d would do now, but the scale-down delay has %v to run.",
+			d.Replicas, recent.at.Add(s.opts.ScaleDownDelay).Sub(s.Now).Round(time.Second))
+	}
+	d = s.bound(d)
+	if s.Trouble != "" && d.Replicas <= s.present() {
+		return decide(0, NoData, "%s Keep the pool as it is.", s.Trouble)
+	}
+	return d
+}
+
+func atLeast(d, floor Decision) Decision {
+	if floor.Replicas > d.Replicas {
+		return floor
+	}
+	return d
+}
+
+func (s situation) bound(d Decision) Decision {
+	switch {
+	case d.Replicas < s.opts.MinReplicas:
+		return decide(s.opts.MinReplicas, Minimum, "The minimum is %d, though %d would do.", s.opts.MinReplicas, d.Replicas)
+	case d.Replicas > s.opts.MaxReplicas:
+		return decide(s.opts.MaxReplicas, Maximum, "The maximum is %d, though %d are wanted. %s", s.opts.MaxReplicas, d.Replicas, d.Reason)
+	}
+	return d
+}
+
+// outlooks describes the coming intervals. Without advice for now there is none for then.
+func (s situation) outlooks(now Decision) []Outlook {
+	outlooks := make([]Outlook, 0, len(outlookHorizons))
+	for _, h := range outlookHorizons {
+		if h > len(s.expected) {
+			break
+		}
+		e := s.expected[h-1]
+		o := Outlook{Horizon: h, Start: s.grid.Start(s.next + int64(h-1)), Requests: e.requests, Tokens: e.tokens, Decision: now}
+		switch {
+		case now.Informed() && e.requests.Trusted():
+			o.Decision = s.bound(s.serve(e.requests.Value, Forecast, "are forecast"))
+		case now.Informed():
+			o.Decision = s.bound(s.serve(s.arrivals, Arrivals, "arrive now, and no forecast this far has beaten that guess"))
+		}
+		outlooks = append(outlooks, o)
+	}
+	return outlooks
+}
