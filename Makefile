@@ -102,7 +102,14 @@ check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/r
 		[ $$status = 0 ] || { echo 'pkg/api is out of date: run make generate'; exit 1; }
 	@bin/failcast reference | diff -u docs/reference.md - || { echo 'docs/reference.md is out of date: run make docs'; exit 1; }
 
-##@ Measure
+##@ Measure, on an idle machine
+
+.PHONY: bench-footprint bench-booster
+bench-footprint: build ## Memory, CPU and latency of the daemon (Linux, 8 minutes)
+	$(INTEGRATION) -run '^$$' -bench Footprint -benchtime 1x -timeout 30m ./pkg/internal/deploytest
+
+bench-booster: debian-packages ## pkg/gbdt against XGBoost
+	$(INTEGRATION) -run '^$$' -bench AgainstXGBoost -benchtime 7x ./pkg/gbdt
 
 .PHONY: bench-backtest
 bench-backtest: ## Compare a backtest with the same retraining in XGBoost (needs python3-xgboost)

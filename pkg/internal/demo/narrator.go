@@ -3,6 +3,7 @@ package demo
 import (
 	"fmt"
 	"io"
+	"math"
 	"strings"
 	"time"
 
@@ -14,6 +15,8 @@ const (
 	row = "%6s  %8s  %7s  %7s  %-13s  %s"
 	// headingEvery is the number of rows after which the heading has scrolled away.
 	headingEvery = 30
+	// notable is the least forecast whose causes are worth the reader's time.
+	notable = 0.02
 )
 
 // narrator prints a row for each simulated minute, and remarks on what the rows
@@ -58,7 +61,7 @@ func (n *narrator) tell(s *forecast.Snapshot) {
 	if ok {
 		ahead = fmt.Sprintf("%4s", status.Percent(peak.Rate))
 	}
-	if peak.Rate >= 0.01 {
+	if peak.Rate >= notable {
 		ahead, why = fmt.Sprintf("%s in %d min", ahead, peak.Horizon), causes(peak)
 	}
 	n.print(fmt.Sprint(minute+1), status.Percent(outcome.Forecast), status.Percent(outcome.Actual), waiting, ahead, why)
@@ -76,7 +79,10 @@ func (n *narrator) remark(minute int, failed bool, peak forecast.Forecast) {
 	case failed, danger && (n.warned || n.failing):
 	case danger:
 		n.warned, n.warnedAt = true, minute
-		n.say("WARNING. Nothing is failing yet, but the forecast would now fire the alert.")
+		n.say("WARNING. Nothing is failing yet, but the alert would fire now.")
+		if all := peak.Causes(); len(all) > 0 {
+			fmt.Fprintf(n.out, "  The top cause, %s, is: %s.\n", all[0].Feature, all[0].Description)
+		}
 	case n.failing:
 		n.warned, n.failing = false, false
 		n.say("The incident is over.")
@@ -107,7 +113,7 @@ func (n *narrator) print(minute, forecast, outcome, waiting, ahead, why string) 
 func causes(f forecast.Forecast) string {
 	var named []string
 	for _, cause := range f.Causes() {
-		if len(named) < 2 && (cause.Rate >= 0.001 || cause.Rate <= -0.001) {
+		if len(named) < 2 && math.Abs(cause.Rate) >= 0.001 {
 			named = append(named, cause.Feature+" "+status.Points(cause.Rate))
 		}
 	}

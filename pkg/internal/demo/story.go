@@ -25,7 +25,7 @@ func story() []act {
 		{workload.Steady(14*m, calm), "Traffic is back to normal."},
 	}
 	hour := []act{
-		{workload.Steady(1*m, 3*calm), "A burst of one minute, which the server can absorb."},
+		{workload.Steady(1*m, 3*calm), "Traffic triples, for one minute only."},
 		{workload.Steady(11*m, calm), ""},
 		{workload.Ramp(14*m, calm, 3*calm), "Traffic starts to climb."},
 		{workload.Steady(16*m, calm), "Traffic is back to normal."},

@@ -20,10 +20,6 @@ import (
 	"github.com/prometheus/common/model"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/failcast/failcast/pkg/internal/sim/engine"
-	"github.com/failcast/failcast/pkg/internal/sim/load"
-	"github.com/failcast/failcast/pkg/internal/sim/record"
-	"github.com/failcast/failcast/pkg/internal/sim/server"
 	"github.com/failcast/failcast/pkg/internal/sim/workload"
 	"github.com/failcast/failcast/pkg/internal/testenv"
 )
@@ -40,20 +36,19 @@ func TestIntegrationRulesPassTheirUnitTests(t *testing.T) {
 	testenv.Run(t, testenv.Command(t, promtool, "test", "rules", "deploy/prometheus/rules_test.yml"))
 }
 
-// Two small engines, which serve about 1.2 requests a second, start out
-// healthy. One of them then gets more than it can serve.
+// Two engines start out healthy. One of them then gets more than it can serve.
 func TestIntegrationMonitoring(t *testing.T) {
 	t.Parallel()
-	healthy, overloaded := newPool(t, "healthy"), newPool(t, "overloaded")
+	healthy, overloaded := newPool(t, "healthy", compression), newPool(t, "overloaded", compression)
 	daemon := startDaemon(t, healthy, overloaded)
 	var hook webhook
 	prometheus := startPrometheus(t, daemon, startAlertmanager(t, &hook))
 
 	start := time.Now()
 	var loads errgroup.Group
-	loads.Go(func() error { return healthy.send(t, workload.Steady(15*time.Minute, 0.7)) })
+	loads.Go(func() error { return healthy.send(t.Context(), workload.Steady(15*time.Minute, usualTraffic)) })
 	loads.Go(func() error {
-		return overloaded.send(t, workload.Steady(8*time.Minute, 0.7), workload.Steady(5*time.Minute, 3))
+		return overloaded.send(t.Context(), workload.Steady(8*time.Minute, usualTraffic), workload.Steady(5*time.Minute, 3))
 	})
 	if err := loads.Wait(); err != nil {
 		t.Fatal(err)
@@ -109,48 +104,9 @@ func TestIntegrationMonitoring(t *testing.T) {
 	})
 }
 
-// pool is a simulated engine and the log of its clients.
-type pool struct {
-	name, url, log string
-	firstFailure   time.Time
-}
-
-func newPool(t *testing.T, name string) *pool {
-	t.Helper()
-	simulated, err := server.New(server.Options{Engine: engine.Small(), Compression: compression})
-	if err != nil {
-		t.Fatal(err)
-	}
-	s := httptest.NewServer(simulated)
-	t.Cleanup(s.Close)
-	t.Cleanup(simulated.Close)
-	return &pool{name: name, url: s.URL, log: write(t, "requests.jsonl", "")}
-}
-
-func (p *pool) send(t *testing.T, stages ...workload.Stage) error {
-	client, err := load.NewClient(t.Context(), load.ClientOptions{URL: p.url})
-	if err != nil {
-		return err
-	}
-	defer client.Close()
-	log, err := record.OpenRequestLog(p.log, record.Append)
-	if err != nil {
-		return err
-	}
-	defer log.Close()
-	plan := workload.Schedule(stages).Plan(workload.PaperMix(), 1)
-	_, err = load.Run(t.Context(), client, plan, load.Options{Compression: compression, OnEnd: func(e record.Entry) error {
-		if e.Outcome.Failed() && p.firstFailure.IsZero() {
-			p.firstFailure = e.End
-		}
-		return log.Write(e)
-	}})
-	return err
-}
-
 func startDaemon(t *testing.T, pools ...*pool) (address string) {
 	t.Helper()
-	config := fmt.Sprintf("interval: %v\ntimeouts: [%v]\ntargets:\n", minute, 200*time.Second/compression)
+	config := fmt.Sprintf("interval: %v\ntimeouts: [%v]\ntargets:\n", minute, deadline/compression)
 	for _, p := range pools {
 		config += fmt.Sprintf("- {name: %s, engines: [%q], request_logs: [%q]}\n", p.name, p.url, p.log)
 	}

@@ -1,0 +1,221 @@
+//go:build integration
+
+package deploytest
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/health/grpc_health_v1"
+
+	failcastv1 "github.com/failcast/failcast/pkg/api/failcast/v1"
+	"github.com/failcast/failcast/pkg/internal/serve/config"
+	"github.com/failcast/failcast/pkg/internal/sim/workload"
+	"github.com/failcast/failcast/pkg/internal/testenv"
+)
+
+const mebibyte = 1 << 20
+
+// BenchmarkFootprint measures the built binary, in real time and with its
+// default settings. It reads /proc, and so needs Linux.
+func BenchmarkFootprint(b *testing.B) {
+	m := simulateMonth(b)
+	b.Run("start on a 30-day log", func(b *testing.B) {
+		p := newPool(b, "default", 1)
+		p.log = m.writeLog(b)
+		for b.Loop() {
+			d := startMeasured(b, b.TempDir(), p, 1)
+			b.ReportMetric(d.sum(b, "failcast_records_total"), "requests")
+			b.ReportMetric(d.sum(b, "process_cpu_seconds_total"), "CPU-s")
+			b.ReportMetric(d.peakMemory(b), "peak-MiB")
+		}
+	})
+
+	var saved []byte
+	for _, targets := range []int{1, 100} {
+		b.Run(fmt.Sprintf("30 days of history/targets=%d", targets), func(b *testing.B) {
+			if saved == nil {
+				saved = m.store(b)
+			}
+			for b.Loop() {
+				measureRunning(b, saved, targets)
+			}
+		})
+	}
+}
+
+// measureRunning watches a daemon whose targets all have the saved history, and
+// all follow one live engine and its log.
+func measureRunning(b *testing.B, saved []byte, targets int) {
+	dir := b.TempDir()
+	for i := range targets {
+		if err := os.WriteFile(filepath.Join(dir, targetName(i)+".db"), saved, 0o600); err != nil {
+			b.Fatal(err)
+		}
+	}
+	p := newPool(b, "default", 1)
+	ctx, stop := context.WithCancel(b.Context())
+	var clients errgroup.Group
+	clients.Go(func() error { return p.send(ctx, workload.Steady(time.Hour, usualTraffic)) })
+	defer func() { stop(); _ = clients.Wait() }()
+	d := startMeasured(b, dir, p, targets)
+
+	// From the middle of one interval to that of the next, exactly one closes.
+	sleepUntil(30 * time.Second)
+	before := d.sum(b, "process_cpu_seconds_total")
+	for range 3 {
+		time.Sleep(15 * time.Second)
+		get(b, d.url+"/metrics")
+	}
+	time.Sleep(15 * time.Second)
+	b.ReportMetric(100*(d.sum(b, "process_cpu_seconds_total")-before)/60, "%core")
+	if targets == 1 {
+		// This is wall time, which for several targets includes waiting for a core.
+		b.ReportMetric(100*d.sum(b, "failcast_training_duration_seconds")/60, "%core-training")
+	}
+	b.ReportMetric(d.sum(b, "failcast_training_rows")/float64(targets), "training-rows")
+	b.ReportMetric(float64(len(lines(get(b, d.url+"/metrics"), "failcast_")))/float64(targets), "series/target")
+	b.ReportMetric(float64(len(saved))/mebibyte, "disk-MiB/target")
+
+	get(b, d.url+"/api/v1/history?target="+targetName(0))
+	get(b, d.url+"/")
+	d.reportLatency(b)
+	b.ReportMetric(d.peakMemory(b), "peak-MiB")
+}
+
+// sleepUntil waits until the clock is next so far into a minute.
+func sleepUntil(offset time.Duration) {
+	time.Sleep(time.Until(time.Now().Add(-offset).Truncate(time.Minute).Add(time.Minute + offset)))
+}
+
+func targetName(i int) string { return "pool-" + strconv.Itoa(i) }
+
+// measured is a daemon in a process of its own.
+type measured struct {
+	pid, targets int
+	url          string
+	conn         *grpc.ClientConn
+}
+
+// startMeasured returns when every target has a forecast.
+func startMeasured(b *testing.B, dataDir string, p *pool, targets int) measured {
+	b.Helper()
+	settings := fmt.Sprintf("engines: [%q]\nrequest_logs: [%q]\ntimeouts: [%v]\ntargets:\n", p.url, p.log, deadline)
+	for i := range targets {
+		settings += "- name: " + targetName(i) + "\n"
+	}
+	httpAddress, grpcAddress := testenv.FreeAddress(b), testenv.FreeAddress(b)
+	cmd := testenv.Command(b, testenv.Binary(b), "serve", "--config", write(b, "failcast.yaml", settings),
+		"--data-dir", dataDir, "--http-listen", httpAddress, "--grpc-listen", grpcAddress)
+	testenv.Serve(b, cmd, "http://"+httpAddress+"/-/ready")
+	conn, err := grpc.NewClient(grpcAddress, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.Cleanup(func() { conn.Close() })
+
+	d := measured{cmd.Process.Pid, targets, "http://" + httpAddress, conn}
+	for i := range targets {
+		testenv.Await(b, "a forecast", func() bool {
+			_, err := failcastv1.NewForecastServiceClient(conn).Forecast(b.Context(), &failcastv1.ForecastRequest{Target: targetName(i)})
+			return err == nil
+		})
+	}
+	return d
+}
+
+// sum adds up the series of one of the daemon's metrics.
+func (d measured) sum(b *testing.B, metric string) (total float64) {
+	b.Helper()
+	for _, series := range lines(get(b, d.url+"/metrics"), metric) {
+		value, err := strconv.ParseFloat(series[strings.LastIndexByte(series, ' ')+1:], 64)
+		if err != nil {
+			b.Fatal(err)
+		}
+		total += value
+	}
+	return total
+}
+
+// peakMemory returns the highest resident size so far, in MiB. It includes the
+// pages of the binary and of the store.
+func (d measured) peakMemory(b *testing.B) float64 {
+	b.Helper()
+	var kibibytes float64
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", d.pid))
+	if err == nil {
+		_, err = fmt.Sscan(lines(string(status), "VmHWM:")[0], &kibibytes)
+	}
+	if err != nil {
+		b.Fatal(err)
+	}
+	return kibibytes * 1024 / mebibyte
+}
+
+// latencies holds the durations of the two kinds of call.
+type latencies struct{ forecast, health []time.Duration }
+
+// reportLatency has a few callers alternate between Forecast and the health
+// check, but only while the daemon retrains, until it has enough calls for a
+// percentile or has seen three intervals close.
+func (d measured) reportLatency(b *testing.B) {
+	b.Helper()
+	var callers [4]latencies
+	var all latencies
+	for round := 0; round < 3 && len(all.forecast) < 2000; round++ {
+		sleepUntil(config.Default().Wait())
+		var group errgroup.Group
+		for i := range callers {
+			group.Go(func() (err error) {
+				callers[i], err = d.callUntilRetrained(b.Context())
+				return err
+			})
+		}
+		if err := group.Wait(); err != nil {
+			b.Fatal(err)
+		}
+		for _, c := range callers {
+			all.forecast, all.health = append(all.forecast, c.forecast...), append(all.health, c.health...)
+		}
+	}
+	p99 := func(all []time.Duration) float64 {
+		return 1000 * slices.Sorted(slices.Values(all))[len(all)*99/100].Seconds()
+	}
+	b.ReportMetric(float64(len(all.forecast)), "calls")
+	b.ReportMetric(p99(all.forecast), "Forecast-p99-ms")
+	b.ReportMetric(p99(all.health), "health-p99-ms")
+	b.ReportMetric(p99(all.forecast)/p99(all.health), "p99-ratio")
+}
+
+// callUntilRetrained asks for each target in turn, until it has the forecast of
+// the interval that has just closed.
+func (d measured) callUntilRetrained(ctx context.Context) (l latencies, err error) {
+	forecasts, health := failcastv1.NewForecastServiceClient(d.conn), grpc_health_v1.NewHealthClient(d.conn)
+	closed := time.Now().Truncate(time.Minute)
+	for i := 0; i < d.targets; {
+		start := time.Now()
+		if _, err := health.Check(ctx, &grpc_health_v1.HealthCheckRequest{}); err != nil {
+			return l, err
+		}
+		middle := time.Now()
+		reply, err := forecasts.Forecast(ctx, &failcastv1.ForecastRequest{Target: targetName(i)})
+		if err != nil {
+			return l, err
+		}
+		l.health, l.forecast = append(l.health, middle.Sub(start)), append(l.forecast, time.Since(middle))
+		if !reply.GetTime().AsTime().Before(closed) {
+			i++
+		}
+	}
+	return l, nil
+}
