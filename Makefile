@@ -105,7 +105,7 @@ check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/r
 ##@ Measure, on an idle machine
 
 .PHONY: bench-footprint bench-booster
-bench-footprint: build ## Memory, CPU and latency of the daemon (Linux, 8 minutes)
+bench-footprint: build ## Memory, CPU and latency of the daemon (Linux, 10 minutes)
 	$(INTEGRATION) -run '^$$' -bench Footprint -benchtime 1x -timeout 30m ./pkg/internal/deploytest
 
 bench-booster: debian-packages ## pkg/gbdt against XGBoost
