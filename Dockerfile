@@ -8,7 +8,6 @@ RUN GOOS=$TARGETOS GOARCH=$TARGETARCH make build REVISION=$REVISION && mkdir /da
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
-COPY --from=build /usr/share/zoneinfo /usr/share/zoneinfo
 COPY --from=build /src/bin/failcast /usr/local/bin/failcast
 COPY --from=build --chown=65532:65532 /data /var/lib/failcast
 # The demo keeps its request log here.
