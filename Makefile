@@ -80,7 +80,7 @@ debian-packages:
 
 ##@ Check
 
-.PHONY: lint fmt generate docs check-generated
+.PHONY: lint fmt generate docs prior check-generated
 lint: bin/golangci-lint $(BUF) ## Run go vet, golangci-lint and buf lint (needs npm)
 	go vet -tags integration ./...
 	bin/golangci-lint run --allow-serial-runners
@@ -95,6 +95,9 @@ generate: $(BUF) $(PROTOC_PLUGINS) ## Generate pkg/api from proto/ (needs npm)
 docs: build ## Generate docs/reference.md
 	bin/failcast reference > docs/reference.md
 
+prior: ## Retrain the simulated prior of model default (minutes)
+	go run ./pkg/internal/forecast/trainprior -out pkg/internal/forecast/prior.json.gz
+
 check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/reference.md are current
 	rm -rf bin/generated
 	cd proto && PATH="$(CURDIR)/bin:$$PATH" ../$(BUF) generate --output ../bin/generated/proto
@@ -105,15 +108,15 @@ check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/r
 ##@ Measure, on an idle machine
 
 .PHONY: bench-footprint bench-booster
-bench-footprint: build ## Memory, CPU and latency of the daemon (Linux, 10 minutes)
+bench-footprint: build ## Measure the daemon's memory, CPU and latency (Linux, 10 minutes)
 	$(INTEGRATION) -run '^$$' -bench Footprint -benchtime 1x -timeout 30m ./pkg/internal/deploytest
 
-bench-booster: debian-packages ## pkg/gbdt against XGBoost
-	$(INTEGRATION) -run '^$$' -bench AgainstXGBoost -benchtime 7x ./pkg/gbdt
+bench-booster: debian-packages ## Compare pkg/gbdt with XGBoost
+	$(INTEGRATION) -run '^$$' -bench AgainstXGBoost -benchtime 7x -timeout 30m ./pkg/gbdt
 
 .PHONY: bench-backtest
-bench-backtest: ## Compare a backtest with the same retraining in XGBoost (needs python3-xgboost)
-	FAILCAST_TEST_STRICT=1 go test -v -tags integration -run '^$$' -bench AgainstXGBoost -benchtime 3x ./pkg/internal/study/backtest
+bench-backtest: debian-packages ## Compare a backtest with the same retraining in XGBoost
+	$(INTEGRATION) -v -run '^$$' -bench AgainstXGBoost -benchtime 3x ./pkg/internal/study/backtest
 
 .PHONY: bench-logs
 bench-logs: ## Compare the request log reader with encoding/json
