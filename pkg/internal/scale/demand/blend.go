@@ -12,8 +12,9 @@ type member struct {
 	// the first fit of one that does.
 	fit       fitter
 	predictor predictor
-	// prior is the MASE that the member is assumed to have until it has shown one.
-	prior  float64
+	// prior is the MASE that the member is assumed to have in each motion until it
+	// has shown one. It matters only beside other members.
+	prior  [motions]float64
 	record record
 }
 
@@ -24,14 +25,14 @@ func blend(members []member, i int) float64 {
 	base, offsets, total := math.NaN(), 0.0, 0.0
 	for k := range members {
 		m := &members[k]
-		value := m.record.current().values[i]
+		value, motion := m.record.current().values[i], m.record.current().motion
 		if math.IsNaN(value) {
 			continue
 		}
 		if math.IsNaN(base) {
 			base = value
 		}
-		weight := math.Pow(min(m.record.errors[i].expectedMASE(m.prior), 1e6), -blendPower)
+		weight := math.Pow(min(max(m.record.errors[i][motion].expectedMASE(m.prior[motion]), 1e-6), 1e6), -blendPower)
 		offsets += weight * (value - base)
 		total += weight
 	}

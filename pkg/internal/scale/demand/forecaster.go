@@ -117,7 +117,7 @@ func (f *Forecaster) Forecast() []float64 {
 // Below 1 the model is the better of the two. Errors count half after 100
 // steps. MASE is NaN until about ten forecasts have been scored, and again
 // after a long gap. It panics unless 1 ≤ h ≤ Horizon.
-func (f *Forecaster) MASE(h int) float64 { return f.record.errors[h-1].mase() }
+func (f *Forecaster) MASE(h int) float64 { return f.record.mase(h) }
 
 // Refit returns nil unless the models are due to be fitted again, which is when
 // the history has grown by a quarter or, for most, by 360 steps. Otherwise it
@@ -207,7 +207,7 @@ func (f *Forecaster) advance(value float64) {
 
 // issue makes the current forecast of each member, and their blend.
 func (f *Forecaster) issue() {
-	naive := f.history.newest()
+	naive, motion := f.history.newest(), motionOf(f.history)
 	if math.IsNaN(naive) {
 		return
 	}
@@ -217,7 +217,7 @@ func (f *Forecaster) issue() {
 			continue
 		}
 		own := m.record.current()
-		own.naive = naive
+		own.naive, own.motion = naive, motion
 		m.predictor.predict(f.history, own.values)
 		for h, v := range own.values {
 			switch {

@@ -52,21 +52,22 @@ func (m Model) refitSteps() int {
 func (m Model) members() []member {
 	switch m {
 	case Default:
+		learnt := [motions]float64{moving: 0.95, still: 1.25}
 		return []member{
-			{predictor: last{}, prior: 1},
-			{fit: regressionRecipe{halfLife: 300}.fit, prior: 0.95},
-			{fit: regressionRecipe{halfLife: 700, cycles: true}.fit, prior: 0.95},
+			{predictor: last{}, prior: [motions]float64{1, 1}},
+			{fit: regressionRecipe{halfLife: 300}.fit, prior: learnt},
+			{fit: regressionRecipe{halfLife: 700, cycles: true}.fit, prior: learnt},
 		}
 	case Last:
-		return []member{{predictor: last{}, prior: 1}}
+		return []member{{predictor: last{}}}
 	case Seasonal:
-		return []member{{predictor: seasonal{}, prior: 1}}
+		return []member{{predictor: seasonal{}}}
 	case Telescope:
-		return []member{{fit: fitTelescope, prior: 1}}
+		return []member{{fit: fitTelescope}}
 	case MeanNet:
-		return []member{{fit: fitMeanNet, prior: 1}}
+		return []member{{fit: fitMeanNet}}
 	case QueueABC:
-		return []member{{fit: fitQueueABC, prior: 1}}
+		return []member{{fit: fitQueueABC}}
 	}
 	return nil
 }

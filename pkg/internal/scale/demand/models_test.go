@@ -66,6 +66,12 @@ func TestDefaultLearnsWhatItCanAndLosesLittleOtherwise(t *testing.T) {
 			gaps[i] = nan
 		}
 	}
+	outage := daily(8, n, 96)
+	for i, v := range randomWalk(9, n) {
+		if outage[i] += v; i > 650 {
+			outage[i] = 0
+		}
+	}
 	negative := daily(3, n, 96)
 	floats.AddConst(-120, negative)
 	for name, tc := range map[string]struct {
@@ -75,6 +81,7 @@ func TestDefaultLearnsWhatItCanAndLosesLittleOtherwise(t *testing.T) {
 		"daily wave":  {daily(1, n, 96), 0.25},
 		"gaps":        {gaps, 0.4},
 		"negative":    {negative, 0.35},
+		"outage":      {outage, 1},
 		"random walk": {randomWalk(4, n), 1.02},
 		"level shifts": {generate(5, n, func(_ int, rng *rand.Rand) float64 {
 			if rng.Float64() < 0.01 {

@@ -18,20 +18,39 @@ type record struct {
 	// issued is a ring of the latest forecasts.
 	issued []forecast
 	newest int
-	// errors[h−1] is for the forecasts made h steps ahead.
-	errors []errorSums
+	// errors[h−1][m] is for the forecasts made h steps ahead in motion m.
+	errors [][motions]errorSums
 }
 
 type forecast struct {
 	values []float64
 	naive  float64
+	motion motion
+}
+
+// motion is what a series was doing when a forecast was made. A model that is
+// good while traffic flows may be poor in an outage, so each has its own record.
+type motion int
+
+const (
+	moving motion = iota
+	// still is at 0, or repeating its value.
+	still
+	motions
+)
+
+func motionOf(history series) motion {
+	if newest := history.newest(); newest == 0 || newest == knownBefore(history.values, len(history.values)-1, 1) {
+		return still
+	}
+	return moving
 }
 
 // errorSums holds decaying sums of absolute errors.
 type errorSums struct{ model, naive, weight float64 }
 
 func newRecord(horizon int) record {
-	r := record{issued: make([]forecast, horizon), errors: make([]errorSums, horizon)}
+	r := record{issued: make([]forecast, horizon), errors: make([][motions]errorSums, horizon)}
 	for i := range r.issued {
 		r.issued[i].values = unknown(horizon)
 	}
@@ -45,10 +64,11 @@ func (r *record) current() *forecast { return &r.issued[r.newest] }
 func (r *record) advance(actual float64) {
 	n := len(r.issued)
 	for age := range r.errors {
-		f, e := r.issued[(r.newest-age+n)%n], &r.errors[age]
-		e.model *= recordDecay
-		e.naive *= recordDecay
-		e.weight *= recordDecay
+		for m, e := range r.errors[age] {
+			r.errors[age][m] = errorSums{recordDecay * e.model, recordDecay * e.naive, recordDecay * e.weight}
+		}
+		f := r.issued[(r.newest-age+n)%n]
+		e := &r.errors[age][f.motion]
 		if miss, naive := math.Abs(actual-f.values[age]), math.Abs(actual-f.naive); !math.IsNaN(miss + naive) {
 			e.model += miss
 			e.naive += naive
@@ -59,9 +79,13 @@ func (r *record) advance(actual float64) {
 	fill(r.current().values, math.NaN())
 }
 
-// mase returns the model's error over the naive error: 0 for a model that was
-// exact, even if the series never changed.
-func (e errorSums) mase() float64 {
+// mase returns the model's error h steps ahead over the naive error: 0 for a
+// model that was exact, even if the series never changed.
+func (r *record) mase(h int) float64 {
+	var e errorSums
+	for _, part := range r.errors[h-1] {
+		e = errorSums{e.model + part.model, e.naive + part.naive, e.weight + part.weight}
+	}
 	switch {
 	case e.weight < minScored:
 		return math.NaN()
@@ -71,7 +95,8 @@ func (e errorSums) mase() float64 {
 	return e.model / e.naive
 }
 
-// expectedMASE is mase as if minScored more forecasts had scored prior.
+// expectedMASE is the model's error over the naive error, as if minScored more
+// forecasts had scored prior.
 func (e errorSums) expectedMASE(prior float64) float64 {
 	switch {
 	case e.model+e.naive == 0:

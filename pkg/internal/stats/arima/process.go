@@ -116,8 +116,7 @@ func (p *process) solve(b []float64, transposed bool) (x []float64, ok bool) {
 // the unit circle, that is whether each partial autocorrelation is inside ±1.
 func stationary(phi []float64) bool {
 	a := slices.Clone(phi)
-	for n := len(a) - 1; n >= 0; n-- {
-		partial := a[n]
+	for n, partial := range slices.Backward(a) {
 		rest := 1 - partial*partial
 		if !(rest > 1e-9) {
 			return false

@@ -108,10 +108,10 @@ func TestMatchBeatsRepeatingTheLastAverage(t *testing.T) {
 	var matched, repeated float64
 	for next := 1; next+h <= len(y); next++ {
 		actual := y[next+h-1]
-		matched += math.Pow(library.Match(y[:next], next%intervals).Average(h)-actual, 2)
-		repeated += math.Pow(y[next-1]-actual, 2)
+		matched = math.Hypot(matched, library.Match(y[:next], next%intervals).Average(h)-actual)
+		repeated = math.Hypot(repeated, y[next-1]-actual)
 	}
-	if ratio := math.Sqrt(matched / repeated); ratio > 0.95 {
+	if ratio := matched / repeated; ratio > 0.95 {
 		t.Errorf("the RMSE is %.2f of the last value's", ratio)
 	}
 }
