@@ -72,11 +72,11 @@ func New(opts Options) (*Forecaster, error) {
 	}
 	members := opts.Model.members()
 	for i := range members {
-		members[i].record = newRecord(opts.Horizon)
+		members[i].record = newRecord(opts.Horizon, blendHalfLife)
 	}
 	return &Forecaster{
 		model: opts.Model, history: series{step: opts.Step},
-		members: members, record: newRecord(opts.Horizon),
+		members: members, record: newRecord(opts.Horizon, maseHalfLife),
 	}, nil
 }
 

@@ -52,7 +52,7 @@ func (m Model) refitSteps() int {
 func (m Model) members() []member {
 	switch m {
 	case Default:
-		learnt := [motions]float64{moving: 0.95, still: 1.25}
+		learnt := [motions]float64{moving: 1, still: 1.25}
 		return []member{
 			{predictor: last{}, prior: [motions]float64{1, 1}},
 			{fit: regressionRecipe{halfLife: 300}.fit, prior: learnt},

@@ -58,6 +58,9 @@ func versusLast(t *testing.T, d *driver, y []float64, h int) float64 {
 }
 
 func TestDefaultLearnsWhatItCanAndLosesLittleOtherwise(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	const n = 1000
 	level := 50.0
 	gaps := daily(2, n, 96)

@@ -3,13 +3,13 @@ package demand
 import "math"
 
 const (
-	// recordHalfLife is the age, in steps, at which an error counts half.
-	recordHalfLife = 100
+	// The ages, in steps, at which an error counts half. The blend must follow a
+	// change in the traffic quickly, while trust in the forecast should be steady.
+	blendHalfLife = 75
+	maseHalfLife  = 100
 	// minScored is the weight of scored forecasts below which MASE is unknown.
 	minScored = 10
 )
-
-var recordDecay = math.Exp2(-1.0 / recordHalfLife)
 
 // record is a model's out-of-sample track record. It keeps each forecast
 // until its step arrives, and then scores it beside the newest value that was
@@ -18,6 +18,7 @@ type record struct {
 	// issued is a ring of the latest forecasts.
 	issued []forecast
 	newest int
+	decay  float64
 	// errors[h−1][m] is for the forecasts made h steps ahead in motion m.
 	errors [][motions]errorSums
 }
@@ -49,8 +50,11 @@ func motionOf(history series) motion {
 // errorSums holds decaying sums of absolute errors.
 type errorSums struct{ model, naive, weight float64 }
 
-func newRecord(horizon int) record {
-	r := record{issued: make([]forecast, horizon), errors: make([][motions]errorSums, horizon)}
+func newRecord(horizon int, halfLife float64) record {
+	r := record{
+		issued: make([]forecast, horizon), errors: make([][motions]errorSums, horizon),
+		decay: math.Exp2(-1 / halfLife),
+	}
 	for i := range r.issued {
 		r.issued[i].values = unknown(horizon)
 	}
@@ -65,7 +69,7 @@ func (r *record) advance(actual float64) {
 	n := len(r.issued)
 	for age := range r.errors {
 		for m, e := range r.errors[age] {
-			r.errors[age][m] = errorSums{recordDecay * e.model, recordDecay * e.naive, recordDecay * e.weight}
+			r.errors[age][m] = errorSums{r.decay * e.model, r.decay * e.naive, r.decay * e.weight}
 		}
 		f := r.issued[(r.newest-age+n)%n]
 		e := &r.errors[age][f.motion]
