@@ -20,6 +20,8 @@ const (
 	// regressionPenalty pulls the coefficients towards 0, which is the forecast
 	// of no change, about as hard as that many rows would.
 	regressionPenalty = 40
+	// minTypicalChange keeps some penalty on a series that hardly moves.
+	minTypicalChange = 1e-3
 )
 
 // regressionRecipe configures a regression.
@@ -92,7 +94,7 @@ func (recipe regressionRecipe) fitHorizon(f frame, values []float64, h int, rows
 		return nil, errTooShort
 	}
 	floats.Scale(float64(n)/floats.Sum(weights), weights)
-	typicalChange := floats.Norm(changes, 1) / float64(n)
+	typicalChange := max(floats.Norm(changes, 1)/float64(n), minTypicalChange)
 	return regress.Median(mat.NewDense(n, len(rows)/n, rows), changes, weights, regressionPenalty*typicalChange)
 }
 

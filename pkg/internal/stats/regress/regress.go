@@ -39,6 +39,8 @@ const (
 	// medianSmoothing is the share of the mean residual below which the
 	// absolute loss is rounded off, so that no row gets an infinite weight.
 	medianSmoothing = 0.05
+	// medianExact is where that rounding is so fine that the fit counts as exact.
+	medianExact = 1e-6
 )
 
 // Median returns coefficients that come close to minimising
@@ -46,7 +48,7 @@ const (
 //	Σ weights[i]·|y[i] − xᵢ·β| + penalty·‖β‖²/2
 //
 // by iteratively reweighted least squares. It estimates the conditional
-// median, which outliers in y hardly move.
+// median, which outliers in y hardly move. x and y should be of the order of 1.
 func Median(x *mat.Dense, y, weights []float64, penalty float64) ([]float64, error) {
 	n, p := x.Dims()
 	scaledX, scaledY := mat.NewDense(n, p, nil), mat.NewVecDense(n, nil)
@@ -56,7 +58,7 @@ func Median(x *mat.Dense, y, weights []float64, penalty float64) ([]float64, err
 			misses[i] = math.Abs(y[i] - floats.Dot(x.RawRowView(i), beta))
 		}
 		floor := medianSmoothing * floats.Sum(misses) / float64(n)
-		if floor < 1e-9 {
+		if floor < medianExact {
 			break
 		}
 		for i, miss := range misses {
