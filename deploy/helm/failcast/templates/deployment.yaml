@@ -27,7 +27,7 @@ spec:
         {{- toYaml .Values.podSecurityContext | nindent 8 }}
       containers:
         - name: failcast
-          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          image: {{ printf "%s:%v" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
             - serve
@@ -45,7 +45,7 @@ spec:
             - {{ printf "--request-log=%s" . | quote }}
             {{- end }}
             {{- with .Values.timeout }}
-            - {{ printf "--timeout=%s" . | quote }}
+            - {{ printf "--timeout=%v" . | quote }}
             {{- end }}
             {{- end }}
             {{- range .Values.extraArgs }}
