@@ -70,7 +70,7 @@ test: ## Run the tests
 	$(GO_TEST) ./...
 
 test-race: ## Run the short tests under the race detector (needs a C compiler)
-	CGO_ENABLED=1 $(GO_TEST) -race -short ./...
+	CGO_ENABLED=1 $(GO_TEST) -race -short -gcflags=all=-dwarf=false ./...
 
 test-integration: debian-packages build bin/manifests ## Test against Prometheus, Helm, Chromium, XGBoost and others
 	$(INTEGRATION) -run '^TestIntegration' ./...
@@ -127,7 +127,9 @@ bench-logs: ## Compare the request log reader with encoding/json
 TOOL_FLAGS := -ldflags='-s -w' -gcflags='all=-N -l -dwarf=false' -gcflags=std= \
 	-gcflags=golang.org/x/tools/...=-dwarf=false -gcflags=honnef.co/...=-dwarf=false
 
-.PHONY: download-tools
+.PHONY: tools download-tools
+tools: bin/golangci-lint bin/manifests $(PROTOC_PLUGINS) $(BUF)
+
 download-tools: $(BUF)
 	go -C .tools list -deps tool > /dev/null
 	go -C .tools/manifests list -deps . > /dev/null
