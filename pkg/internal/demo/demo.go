@@ -117,8 +117,11 @@ func startEngine() (url string, stop func(), err error) {
 		return "", nil, err
 	}
 	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error)
-	go func() { done <- s.Serve(ctx, l) }()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		_ = s.Serve(ctx, l) // If it fails, the daemon reports an engine that is down.
+	}()
 	return "http://" + l.Addr().String(), func() { cancel(); <-done }, nil
 }
 
