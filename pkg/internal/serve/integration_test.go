@@ -176,11 +176,16 @@ func TestIntegrationKillLosesAndRepeatsNothing(t *testing.T) {
 // A limit on the size of the daemon's files stands in for a full disk.
 func TestIntegrationFullDisk(t *testing.T) {
 	p := newProcess(t, "--interval", "1s", "--model", "last")
-	p.start()
+	// At first there is not even room to create the store.
+	p.cmd = testenv.Command(t, "sh", append([]string{"-c", `ulimit -S -f 8 && exec "$@"`, "sh", p.binary}, p.args...)...)
+	testenv.Serve(t, p.cmd, p.url+"/-/ready")
 	limit := func(size uint64) {
 		must(t, unix.Prlimit(p.cmd.Process.Pid, unix.RLIMIT_FSIZE, &unix.Rlimit{Cur: size, Max: unix.RLIM_INFINITY}, nil))
 	}
-	p.post(record("a", time.Now(), true), http.StatusOK, `"durable":true`)
+	first := record("a", time.Now(), true)
+	p.post(first, http.StatusOK, `"accepted":1`, `"durable":false`)
+	limit(unix.RLIM_INFINITY)
+	p.post(first, http.StatusOK, `"duplicates":1`, `"durable":true`)
 
 	limit(4096)
 	p.post(record("b", time.Now(), false), http.StatusOK, `"accepted":1`, `"durable":false`)
