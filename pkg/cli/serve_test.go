@@ -66,6 +66,14 @@ func TestServeFlagsEqualTheirKeys(t *testing.T) {
 	}
 }
 
+// interruptingWriter cancels a command at its first output.
+type interruptingWriter context.CancelFunc
+
+func (w interruptingWriter) Write(p []byte) (int, error) {
+	w()
+	return len(p), nil
+}
+
 func TestForecastAsksARunningDaemon(t *testing.T) {
 	var log strings.Builder
 	for i := range 12 {
@@ -87,6 +95,10 @@ func TestForecastAsksARunningDaemon(t *testing.T) {
 		if out := succeed(t, args...); !strings.Contains(out, want) {
 			t.Errorf("%v printed %q, want %q", args, out, want)
 		}
+	}
+	watching, interrupt := context.WithCancel(t.Context())
+	if got := Run(watching, ask("new", "--watch"), interruptingWriter(interrupt), io.Discard); got != exitOK {
+		t.Errorf("an interrupted watch ended with %d", got)
 	}
 	refuse(t, exitFailed, "there is no forecast", ask("new")...)
 	refuse(t, exitUsage, "not one of chat, new", ask("other")...)

@@ -24,15 +24,14 @@ import (
 // The daemon scrapes a recording's metrics from a server and follows its
 // requests in a growing log, in real time on a fake clock.
 func TestDaemonSaysWhatBacktestSays(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it replays ninety minutes of scrapes")
+	}
 	files := recording.Files{
 		Requests: []string{testenv.Data(t, "recordings", "first-incident", "requests.csv.gz")},
 		Metrics:  testenv.Data(t, "recordings", "first-incident", "metrics.csv"),
 	}
-	models := []forecast.Model{forecast.Default, forecast.Thesis}
-	if testing.Short() {
-		models = models[:1]
-	}
-	for _, model := range models {
+	for _, model := range []forecast.Model{forecast.Default, forecast.Thesis} {
 		t.Run(string(model), func(t *testing.T) {
 			live := replay(t, files, model)
 			rec, err := recording.Load(t.Context(), files, forecast.Options{Deadlines: []time.Duration{200 * time.Second}}, zap.NewNop())
