@@ -63,7 +63,7 @@ func (cmd *backtestCmd) Run(ctx context.Context, c *console) error {
 	if cmd.Predictions != "" {
 		err = writeFile(cmd.Predictions, func(w io.Writer) error { return backtest.WritePredictions(w, results) })
 	}
-	return errors.Join(err, backtest.WriteScores(c.stdout, results))
+	return errors.Join(err, backtest.WriteScores(c.stdout, results), backtest.WriteWarnings(c.stdout, results))
 }
 
 // runs returns the options for each model.

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/forecast/queue"
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/source"
@@ -40,6 +41,7 @@ type Core struct {
 	tracker *queue.Tracker
 	// learner keeps the memory of model Default even while another is in use.
 	learner *defaultModel
+	warner  *incident.Learner
 	board   *scoreboard
 
 	cut      int64
@@ -72,6 +74,9 @@ func New(opts Options) (*Core, error) {
 	c.tracker = queue.NewTracker(c.history, c.opts.Deadlines, !opts.HasLog)
 	var err error
 	if c.learner, err = newDefaultModel(c.history, c.journal, c.opts); err != nil {
+		return nil, err
+	}
+	if c.warner, err = incident.NewLearner(c.history, c.journal); err != nil {
 		return nil, err
 	}
 	c.snapshot = c.newSnapshot(c.history.At(0))
@@ -161,6 +166,7 @@ func (c *Core) close(cut int64) (q *queue.State) {
 			}
 			if learns {
 				c.learner.observe(next, q)
+				c.warner.Observe(c.opts.Incident, gather(c.history, q, &c.learner.outlooks[0].row, next, c.opts.Incident.Reach()))
 			}
 		}
 		c.journal.Touch(history.Key{Kind: kindKnowledge})
@@ -211,7 +217,7 @@ func (c *Core) forecast(s *Snapshot) error {
 			s.TrainingRows = len(p.training.Labels)
 		}
 	}
-	return nil
+	return c.warn(s)
 }
 
 // windowStart returns the first interval that training at cut may use.

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 )
 
 // Model names a way to forecast.
@@ -55,6 +57,8 @@ type Options struct {
 	Recipe Recipe
 	// Signals names the values in source.Sample.Signals.
 	Signals []string
+	// Incident says what model Default warns of.
+	Incident incident.Definition
 
 	// HasEngine and HasLog say which sources feed the Core. Without a log,
 	// outcomes are estimated from the samples.
@@ -71,6 +75,7 @@ func (o Options) withDefaults() Options {
 	o.Interval = cmp.Or(o.Interval, DefaultInterval)
 	o.Retention = cmp.Or(o.Retention, DefaultRetention)
 	o.Recipe = cmp.Or(o.Recipe, PaperRecipe)
+	o.Incident = o.Incident.WithDefaults()
 	if len(o.Horizons) == 0 {
 		o.Horizons = DefaultHorizons
 	}
@@ -97,6 +102,8 @@ func (o Options) Validate() error {
 		return fmt.Errorf("timeout %v is not positive", o.Deadlines[0])
 	case !o.HasEngine && !o.HasLog:
 		return errors.New("there is neither an engine nor a request log to forecast from")
+	case o.Incident.OfQueue() && !o.HasEngine:
+		return errors.New("an incident cannot be defined by the queue's length without an engine's metrics")
 	}
-	return o.Recipe.validate()
+	return cmp.Or(o.Incident.Validate(), o.Recipe.validate())
 }

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/history"
 )
 
@@ -15,6 +16,7 @@ const (
 	kindTrack     = 't'
 	kindExample   = 'x'
 	kindRound     = 'r'
+	kindWarning   = incident.RecordKind
 )
 
 // Changes yields, in key order, the records that differ from what was last
@@ -43,6 +45,8 @@ func (c *Core) encode(k history.Key) []byte {
 		return history.Append(nil, c.learner.track)
 	case kindExample:
 		return c.learner.examples.encode(k.Index)
+	case kindWarning:
+		return c.warner.Encode(k.Index)
 	case kindRound:
 		if i := slices.IndexFunc(c.board.rounds, func(r round) bool { return r.cut == k.Index }); i >= 0 {
 			return history.AppendSlice(nil, c.board.rounds[i].claims)
@@ -77,6 +81,8 @@ func (c *Core) restore(k history.Key, value []byte) error {
 		c.learner.track = history.Read[trackRecord](d)
 	case kindExample:
 		c.learner.examples.kept = append(c.learner.examples.kept, c.learner.withMargins(decodeExample(k.Index, d)))
+	case kindWarning:
+		c.warner.Restore(k.Index, d)
 	case kindRound:
 		c.board.rounds = append(c.board.rounds, round{k.Index, history.ReadSlice[claim](d)})
 	default:

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/history"
 )
 
@@ -28,7 +29,9 @@ type Snapshot struct {
 	Observed history.Interval
 	// Forecasts has an entry for each horizon, nearest first, or none at all.
 	Forecasts []Forecast
-	Queue     Queue
+	// Incident is nil without Forecasts, and under any model but Default.
+	Incident *incident.Forecast
+	Queue    Queue
 	// Deadlines lists the known time-outs, shortest first.
 	Deadlines []Deadline
 

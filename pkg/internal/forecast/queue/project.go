@@ -7,6 +7,8 @@ type Tally struct {
 	Successes, Timeouts, Rejections float64
 	// Wasted counts the responses finished for clients that have left.
 	Wasted float64
+	// Waiting is the mean length of the pool's queue, as its gauges would show it.
+	Waiting float64
 }
 
 // Requests returns the number expected to end.
@@ -133,6 +135,8 @@ func (s *State) Project(scenario Scenario, intervals int) Projection {
 			p.Clearing++
 		}
 		s.pool.step(l, s.now()+i, scenario.Arrivals(i), scenario.Speed, &admitted, &p.Tallies[i/s.perInterval])
+		queued, _ := (&line{parcels: l.parcels[l.running:]}).totals()
+		p.Tallies[i/s.perInterval].Waiting += queued * s.Replicas / s.pool.scale / float64(s.perInterval)
 	}
 	return p
 }

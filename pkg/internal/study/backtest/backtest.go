@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/study/recording"
 )
 
@@ -46,6 +47,10 @@ type Row struct {
 	Start                  time.Time
 	Forecast, Lower, Upper float64
 	Actual                 float64
+	// IncidentProbability is the chance of an incident in the window that starts
+	// with this interval. Unretrained is the same from a model that has learnt
+	// nothing since the test began; for model default, nothing on this recording.
+	IncidentProbability, Unretrained float64
 	// Snapshot is what the Core said when it made the forecast, without its
 	// Recent outcomes. It is nil for a model that does not run on a Core.
 	Snapshot *forecast.Snapshot
@@ -60,6 +65,8 @@ type Result struct {
 	// Score covers the Rows with a forecast and requests, apart from the last,
 	// which is partial.
 	Score Score
+	// Warnings is nil for a model that gives no incident probability.
+	Warnings *Warnings
 	// Took is the wall time of all training and forecasting.
 	Took time.Duration
 }
@@ -96,7 +103,7 @@ func Run(ctx context.Context, rec *recording.Recording, opts Options) (Result, e
 	if err != nil {
 		return Result{}, fmt.Errorf("model %s: %w", opts.Model, err)
 	}
-	return Result{Model: opts.Model, Horizon: r.Horizon, Rows: r.rows, Score: r.score(), Took: time.Since(began)}, nil
+	return Result{Model: opts.Model, Horizon: r.Horizon, Rows: r.rows, Score: r.score(), Warnings: r.warnings(), Took: time.Since(began)}, nil
 }
 
 // run is a backtest under way. A cut is the number of the first interval that a
@@ -130,7 +137,7 @@ func newRun(rec *recording.Recording, opts Options) (*run, error) {
 	}
 	nan := math.NaN()
 	for iv := range rec.History().Range(r.testFrom, r.last+1) {
-		r.rows = append(r.rows, Row{Start: iv.Start, Forecast: nan, Lower: nan, Upper: nan, Actual: iv.FailureRate()})
+		r.rows = append(r.rows, Row{Start: iv.Start, Forecast: nan, Lower: nan, Upper: nan, Actual: iv.FailureRate(), IncidentProbability: nan, Unretrained: nan})
 	}
 	return r, r.coreOptions(forecast.Thesis).Validate()
 }
@@ -138,9 +145,17 @@ func newRun(rec *recording.Recording, opts Options) (*run, error) {
 // cutFor returns the cut from which an interval is forecast.
 func (r *run) cutFor(index int64) int64 { return index - int64(r.Horizon-1) }
 
+// incident returns the recording's definition, with a window that starts at the horizon.
+func (r *run) incident() incident.Definition {
+	d := r.rec.Options().Incident.WithDefaults()
+	d.Delay = r.Horizon - 1
+	return d
+}
+
 func (r *run) coreOptions(model forecast.Model) forecast.Options {
 	opts := r.rec.Options()
 	opts.Model, opts.Window, opts.Horizons, opts.Recipe = model, r.Window, []int{r.Horizon}, r.Settings.Thesis
+	opts.Incident = r.incident()
 	return opts
 }
 

@@ -49,4 +49,7 @@ func (row *Row) take(s forecast.Snapshot) {
 		f := s.Forecasts[0]
 		row.Forecast, row.Lower, row.Upper = f.Rate, f.Lower, f.Upper
 	}
+	if s.Incident != nil {
+		row.IncidentProbability, row.Unretrained = s.Incident.Probability, s.Incident.Prior
+	}
 }

@@ -39,13 +39,13 @@ func Decimal(v float64, places int) string {
 // WritePredictions writes a CSV row for each interval and model, in order of
 // time. The results must cover the same intervals.
 func WritePredictions(w io.Writer, results []Result) error {
-	records := [][]string{{"interval_start", "horizon", "model", "forecast", "lower", "upper", "actual"}}
+	records := [][]string{{"interval_start", "horizon", "model", "forecast", "lower", "upper", "actual", "incident_probability"}}
 	for i := range results[0].Rows {
 		for _, r := range results {
 			row, cell := r.Rows[i], history.FormatCell
 			records = append(records, []string{
 				stamp(row.Start), strconv.Itoa(r.Horizon), string(r.Model),
-				cell(row.Forecast), cell(row.Lower), cell(row.Upper), cell(row.Actual),
+				cell(row.Forecast), cell(row.Lower), cell(row.Upper), cell(row.Actual), cell(row.IncidentProbability),
 			})
 		}
 	}

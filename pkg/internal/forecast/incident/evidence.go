@@ -1,0 +1,85 @@
+package incident
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mathext"
+)
+
+// Evidence is what the queue says at one cut, whatever the Definition.
+type Evidence struct {
+	// Cut is the number of the first interval that is still open.
+	Cut int64
+	// Steady continues the present arrivals at several speeds of the engine, and
+	// Precedents replay what followed similar moments. In Drained nothing more
+	// arrives; it is nil while the queue is not known.
+	Steady, Precedents []Path
+	Drained            Path
+	// Conditions holds the values of the ConditionNames.
+	Conditions [len(ConditionNames)]float32
+}
+
+// ConditionNames lists the inputs of model default that describe the present
+// alone, whatever the horizon.
+var ConditionNames = [...]string{
+	"oldest_age", "backlog", "service_time", "waiting_share", "kv_cache_usage",
+	"arrivals_now", "arrivals", "arrivals_usual", "arrivals_steady", "queue_headroom",
+	"abandoned_share", "throughput_surprise", "failure_rate_now", "request_duration",
+	"duration_trend", "request_trend", "estimate_bias",
+}
+
+// Path is one scenario, interval by interval from the cut.
+type Path []Step
+
+// Step is what a scenario expects of one interval: the requests that end, the
+// share of them that fails, and the mean number waiting.
+type Step struct{ Requests, FailureRate, Waiting float64 }
+
+func (d Definition) expected(s Step) float64 {
+	if d.OfQueue() {
+		return s.Waiting
+	}
+	return s.FailureRate
+}
+
+// chanceOf returns the chance that an interval reaches the threshold if a
+// scenario is about right. For a rate it is the binomial tail, with the requests
+// counted as at most 40 so that a busy server leaves room for the scenario's error.
+func (d Definition) chanceOf(s Step) float64 {
+	if d.OfQueue() {
+		return sigmoid((s.Waiting - d.QueueLength) / (0.1*d.QueueLength + 0.2*math.Sqrt(d.QueueLength)))
+	}
+	some := -math.Expm1(-s.Requests)
+	if !(some > 0 && s.FailureRate > 0) {
+		return 0
+	}
+	n := 1 + 1/(1/max(s.Requests/some-1, 0)+1.0/39)
+	failures := min(max(d.FailureRate*n+0.5, 1), n)
+	return some * mathext.RegIncBeta(failures, n-failures+1, min(s.FailureRate, 1))
+}
+
+// verdict sums up some paths over the window.
+type verdict struct {
+	// share is the mean of their chances of an incident, and worst the largest.
+	share, worst float64
+	// peak is the mean of their highest levels, against the threshold.
+	peak float64
+}
+
+func (d Definition) judge(paths ...Path) verdict {
+	if len(paths) == 0 || paths[0] == nil {
+		return verdict{math.NaN(), math.NaN(), math.NaN()}
+	}
+	var v verdict
+	n := float64(len(paths))
+	for _, path := range paths {
+		spared, peak := 1.0, 0.0
+		for _, s := range path[d.Delay:d.Reach()] {
+			spared, peak = spared*(1-d.chanceOf(s)), max(peak, d.expected(s))
+		}
+		v.share, v.worst, v.peak = v.share+(1-spared)/n, max(v.worst, 1-spared), v.peak+peak/d.Threshold()/n
+	}
+	return v
+}
+
+func sigmoid(x float64) float64 { return 1 / (1 + math.Exp(-x)) }

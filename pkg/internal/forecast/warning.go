@@ -1,0 +1,71 @@
+package forecast
+
+import (
+	"math"
+	"slices"
+
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
+	"github.com/failcast/failcast/pkg/internal/forecast/queue"
+	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/source"
+)
+
+// warn adds the incident forecast. Only model Default makes one, and one of the
+// queue's length only while that is known.
+func (c *Core) warn(s *Snapshot) (err error) {
+	if c.opts.Model == Default && (s.Queue.Known || !c.opts.Incident.OfQueue()) {
+		s.Incident, err = c.warner.Forecast(c.opts.windowStart(c.cut), c.learner.signals().AppendRow)
+	}
+	return err
+}
+
+// gather returns the evidence for an incident in so many intervals from cut.
+// present is the row of any horizon at that cut.
+func gather(h *history.History, q *queue.State, present *row, cut int64, reach int) incident.Evidence {
+	e := incident.Evidence{Cut: cut}
+	for i, name := range incident.ConditionNames {
+		e.Conditions[i] = present[slices.IndexFunc(inputs[:], func(in input) bool { return in.name == name })]
+	}
+	scattered := scatteredRate(q, h.Grid().Steps())
+	if !q.Known {
+		same := incident.Step{Requests: recentRequests(h, cut), FailureRate: scattered, Waiting: math.NaN()}
+		e.Steady = []incident.Path{slices.Repeat(incident.Path{same}, reach)}
+		return e
+	}
+	s := newScenarios(q, reach, scattered)
+	e.Steady, e.Drained = []incident.Path{s.path(s.likely), s.path(s.slower), s.path(s.faster)}, s.path(s.drained)
+	for _, tallies := range s.precedents {
+		e.Precedents = append(e.Precedents, s.path(tallies))
+	}
+	return e
+}
+
+func (s *scenarios) path(tallies []queue.Tally) incident.Path {
+	path := make(incident.Path, len(tallies))
+	for i, t := range tallies {
+		path[i] = incident.Step{Requests: t.Requests(), FailureRate: s.rate(t), Waiting: t.Waiting}
+	}
+	return path
+}
+
+// IncidentEvidence returns a recording's History, and the evidence that a Core
+// would gather at each of its cuts.
+func IncidentEvidence(opts Options, requests []source.Request, samples []source.Sample) (*history.History, []incident.Evidence) {
+	opts = opts.withDefaults()
+	h := history.New(history.Options{Interval: opts.Interval, Estimated: !opts.HasLog})
+	for _, r := range requests {
+		h.AddRequest(r)
+	}
+	for _, s := range samples {
+		h.AddSample(s)
+	}
+	tracker := queue.NewTracker(h, opts.Deadlines, !opts.HasLog)
+	var track trackRecord
+	var evidence []incident.Evidence
+	first, last, _ := h.Bounds()
+	for cut := first + 1; cut < last; cut++ {
+		q := tracker.Observe(cut)
+		evidence = append(evidence, gather(h, q, &look(h, q, &track, cut, []int{1})[0].row, cut, opts.Incident.Reach()))
+	}
+	return h, evidence
+}
