@@ -20,6 +20,7 @@ type defaultModel struct {
 	track    trackRecord
 	// outlooks are those of the last cut, in the order of opts.Horizons.
 	outlooks []outlook
+	stalled  bool
 }
 
 func newDefaultModel(h *history.History, j *history.Journal, opts Options) (*defaultModel, error) {
@@ -41,11 +42,13 @@ func (*defaultModel) warmUp() int { return 2 }
 
 // observe takes in the queue at a cut.
 func (m *defaultModel) observe(cut int64, q *queue.State) {
-	m.outlooks = look(m.history, q, &m.track, cut, m.opts.Horizons)
-	m.examples.journal.Touch(history.Key{Kind: kindTrack})
+	track := m.track
+	m.outlooks, m.stalled = look(m.history, q, &track, cut, m.opts.Horizons), q.Stalled
 	if len(m.history.Details(cut-1, cut)) == 0 {
 		return // A start-up that reads the past would not come by this cut.
 	}
+	m.track = track
+	m.examples.journal.Touch(history.Key{Kind: kindTrack})
 	e := example{cut: cut}
 	for i, o := range m.outlooks {
 		e.views = append(e.views, sight{horizon: m.opts.Horizons[i], row: o.row})
@@ -95,16 +98,15 @@ func (m *defaultModel) dataset(cut int64, horizon int) gbdt.Dataset {
 	return data
 }
 
-var oT, oD, oE, oL, oM = 30.0, 3.0, 0.1, 3.0, 1.0
-
-// correction returns the parameters of the booster that learns on the target. A
-// leaf needs the evidence of several uncertain intervals, so a short or quiet
-// history leaves the prior as it is.
+// correction returns the parameters of the booster that learns on the target. Lambda
+// makes a leaf need the evidence of several intervals, so a short history leaves
+// the prior as it is. MinChildWeight cannot do that job: intervals that the prior
+// is sure of have next to no hessian, and they are the ones with most to teach.
 func (m *defaultModel) correction() gbdt.Params {
 	p := gbdt.DefaultParams()
 	p.Objective, p.Start, p.Threads = gbdt.Logistic, m.prior, 1
-	p.Trees, p.MaxDepth, p.LearningRate = int(oT), int(oD), oE
-	p.Lambda, p.MinChildWeight, p.ColumnSample = oL, oM, 0.6
+	p.Trees, p.MaxDepth, p.LearningRate = 50, 3, 0.1
+	p.Lambda, p.MinChildWeight, p.ColumnSample = 5, 1e-3, 0.8
 	return p
 }
 
@@ -115,7 +117,11 @@ func (m *defaultModel) predict(cut int64, horizon int) (prediction, error) {
 		requests: o.requests, spread: o.spread,
 	}
 	var err error
-	if len(p.training.Labels) > 0 {
+	switch {
+	case m.stalled:
+		// Stalls are too rare for a booster to learn, and leave little to correct.
+		p.booster, err = estimateTree(p.training.Names)
+	case len(p.training.Labels) > 0:
 		p.booster, err = gbdt.Train(p.training, m.correction())
 	}
 	return p, err

@@ -5,8 +5,11 @@ import (
 	"compress/gzip"
 	_ "embed" // The prior is part of the binary.
 	"fmt"
+	"math"
 	"slices"
 	"sync"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/failcast/failcast/pkg/gbdt"
 	"github.com/failcast/failcast/pkg/internal/forecast/queue"
@@ -39,26 +42,29 @@ var prior = sync.OnceValues(func() (*gbdt.Model, error) {
 })
 
 // TrainPrior returns a prior that is fitted to the Examples of many targets.
-func TrainPrior(examples gbdt.Dataset) (*gbdt.Model, error) {
-	start, err := estimateTree(examples)
+func TrainPrior(targets []gbdt.Dataset) (*gbdt.Model, error) {
+	examples := gbdt.Dataset{Columns: len(inputs), Names: columnNames(inputFeatures())}
+	for _, t := range targets {
+		examples.Features = append(examples.Features, t.Features...)
+		examples.Labels, examples.Weights = append(examples.Labels, t.Labels...), append(examples.Weights, t.Weights...)
+	}
+	start, err := estimateTree(examples.Names)
 	if err != nil {
 		return nil, err
 	}
 	p := gbdt.DefaultParams()
 	p.Objective, p.Start = gbdt.Logistic, start
-	p.Trees, p.MaxDepth, p.LearningRate = int(pT), int(pD), pE
-	p.Lambda, p.MinChildWeight, p.MaxDeltaStep, p.ColumnSample = 10, pM, 2, 0.6
+	p.Trees, p.MaxDepth, p.LearningRate = 150, 5, 0.08
+	p.Lambda, p.MinChildWeight, p.MaxDeltaStep, p.ColumnSample = 20, 20, 2, 0.6
 	return gbdt.Train(examples, p)
 }
 
-var pT, pD, pE, pM = 120.0, 5.0, 0.1, 10.0
-
 // estimateTree returns the logit of the queue estimate as a staircase, fine
 // enough to stay within 0.007 of it as a rate. Its baseline is a calm server.
-func estimateTree(examples gbdt.Dataset) (*gbdt.Model, error) {
+func estimateTree(columns []string) (*gbdt.Model, error) {
 	const lowest, stair, stairs = -7.0, 0.05, 280
 	s := gbdt.Step{
-		Objective: gbdt.Logistic, Columns: examples.Columns, Names: examples.Names,
+		Objective: gbdt.Logistic, Columns: len(columns), Names: columns,
 		Values: []float64{lowest}, Covers: []float64{100 * stairs}, Missing: lowest, MissingCover: 1,
 	}
 	for i := 1.0; i <= stairs; i++ {
@@ -68,9 +74,14 @@ func estimateTree(examples gbdt.Dataset) (*gbdt.Model, error) {
 	return gbdt.NewStep(s)
 }
 
-// AppendExamples adds to data what model Default would learn from a recording:
-// a row for each interval with requests and each of the horizons.
-func AppendExamples(data *gbdt.Dataset, opts Options, requests []source.Request, samples []source.Sample) {
+// Examples returns what a recording has to teach a prior: a row for each
+// interval with requests and each of the horizons.
+//
+// Beside its reliability, a row weighs three times as much at the first horizon,
+// and (0.12 / (e + 0.04))^1.5, where e is the RMSE of the recording's queue
+// estimates there. Without that, the few recordings that cannot be forecast would
+// teach the prior to doubt the many that can.
+func Examples(opts Options, requests []source.Request, samples []source.Sample) gbdt.Dataset {
 	opts = opts.withDefaults()
 	h := history.New(history.Options{Interval: opts.Interval, Estimated: !opts.HasLog})
 	for _, r := range requests {
@@ -79,17 +90,27 @@ func AppendExamples(data *gbdt.Dataset, opts Options, requests []source.Request,
 	for _, s := range samples {
 		h.AddSample(s)
 	}
-	data.Columns, data.Names = len(inputs), columnNames(inputFeatures())
+	data := gbdt.Dataset{Columns: len(inputs), Names: columnNames(inputFeatures())}
 	tracker := queue.NewTracker(h, opts.Deadlines, !opts.HasLog)
 	var track trackRecord
+	var squares, count float64
 	first, last, _ := h.Bounds()
 	for cut := first + 1; cut < last; cut++ {
 		for i, o := range look(h, tracker.Observe(cut), &track, cut, opts.Horizons) {
-			if index := cut + int64(opts.Horizons[i]) - 1; index < last && h.At(index).Requests() > 0 {
-				data.Features = append(data.Features, o.row[:]...)
-				data.Labels = append(data.Labels, h.At(index).FailureRate())
-				data.Weights = append(data.Weights, reliability(h.At(index).Requests()))
+			index := cut + int64(opts.Horizons[i]) - 1
+			iv := h.At(index)
+			if index >= last || iv.Requests() == 0 {
+				continue
 			}
+			weight := reliability(iv.Requests())
+			if i == 0 {
+				miss := iv.FailureRate() - float64(o.row[0])
+				weight, squares, count = 3*weight, squares+miss*miss, count+1
+			}
+			data.Features = append(data.Features, o.row[:]...)
+			data.Labels, data.Weights = append(data.Labels, iv.FailureRate()), append(data.Weights, weight)
 		}
 	}
+	floats.Scale(math.Pow(0.12/(math.Sqrt(squares/count)+0.04), 1.5), data.Weights)
+	return data
 }

@@ -41,17 +41,24 @@ func SignalAggregates(names []string) []Aggregate {
 	return aggregates
 }
 
+// count returns a column of counts, which are missing where nothing counted.
+func count(name string, of func(Interval) int) Aggregate {
+	return Aggregate{Name: name, Of: func(iv Interval) float64 {
+		if iv.Uncounted {
+			return math.NaN()
+		}
+		return float64(of(iv))
+	}}
+}
+
 func countOf(name string, o source.Outcome) Aggregate {
-	return Aggregate{Name: name, Of: func(iv Interval) float64 { return float64(iv.Outcomes[o]) }}
+	return count(name, func(iv Interval) int { return int(iv.Outcomes[o]) })
 }
 
 // WriteCSV writes a header and a row for each interval. A missing value is an
 // empty cell. Estimated outcomes are marked in a column of their own.
 func (h *History) WriteCSV(w io.Writer, intervals iter.Seq[Interval]) error {
-	columns := []Aggregate{
-		{Name: "requests", Of: func(iv Interval) float64 { return float64(iv.Requests()) }},
-		{Name: "failures", Of: func(iv Interval) float64 { return float64(iv.Failures()) }},
-	}
+	columns := []Aggregate{count("requests", Interval.Requests), count("failures", Interval.Failures)}
 	columns = append(columns, PaperAggregates...)
 	columns = append(columns,
 		Aggregate{Name: "preemptions", Of: func(iv Interval) float64 { return iv.Preemptions }},
@@ -74,10 +81,12 @@ func (h *History) WriteCSV(w io.Writer, intervals iter.Seq[Interval]) error {
 	if err := out.Write(row); err != nil {
 		return err
 	}
-	if estimated {
-		row[len(row)-1] = "true"
-	}
 	for iv := range intervals {
+		if estimated {
+			if row[len(row)-1] = ""; !iv.Uncounted {
+				row[len(row)-1] = strconv.FormatBool(iv.Estimated)
+			}
+		}
 		row[0] = iv.Start.Format(time.RFC3339Nano)
 		for i, c := range columns {
 			row[i+1] = FormatCell(c.Of(iv))

@@ -104,6 +104,7 @@ func (h *History) AddSample(s source.Sample) {
 	if !h.opts.Estimated || t.logged() {
 		return
 	}
+	t.add(estimatedSuccesses, s.Successes)
 	step := uint8(h.grid.step(s.Time) - index*h.grid.steps)
 	for outcome, n := range [...]float64{source.Success: s.Successes, source.Disconnect: s.Abandoned, source.Error: s.Errors} {
 		if n >= 1 {
@@ -172,6 +173,7 @@ func (h *History) At(index int64) Interval {
 		t = h.tallies[i]
 	}
 	iv := t.interval(h.grid.Start(index))
+	iv.Uncounted = h.opts.Estimated && !iv.Estimated && !t.logged()
 	if n := len(h.opts.Signals); n > 0 {
 		iv.Signals = slices.Repeat([]float64{math.NaN()}, n)
 		for i, s := range h.signals[index] {

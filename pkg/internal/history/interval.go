@@ -15,6 +15,9 @@ type Outcomes [source.Error + 1]uint32
 type Interval struct {
 	Start    time.Time
 	Outcomes Outcomes
+	// Estimated is set if the Outcomes come from the engine's counters, and
+	// Uncounted if there was neither that nor a log, so that they mean nothing.
+	Estimated, Uncounted bool
 
 	// RequestDuration (seconds), RequestLength and ResponseLength (tokens) are
 	// means over the requests. A failed request counts with a response of
@@ -69,6 +72,7 @@ const (
 	generationTokens
 	promptTokens
 	preemptions
+	estimatedSuccesses
 	quantities
 )
 
@@ -131,13 +135,21 @@ func (t *tally) addSample(s source.Sample, at float32) {
 	}
 }
 
+func (t *tally) responseLength() float64 {
+	if t.Outcomes[source.Success] > 0 && t.Sums[responseLength] == 0 {
+		return math.NaN() // The log has no lengths, and only the failures were counted.
+	}
+	return t.mean(responseLength)
+}
+
 func (t *tally) interval(start time.Time) Interval {
 	return Interval{
 		Start:            start,
 		Outcomes:         t.Outcomes,
+		Estimated:        !t.logged() && t.Counts[estimatedSuccesses] > 0,
 		RequestDuration:  t.mean(requestNanos) / float64(time.Second),
 		RequestLength:    t.mean(requestLength),
-		ResponseLength:   t.mean(responseLength),
+		ResponseLength:   t.responseLength(),
 		Scrapes:          int(t.Counts[replicas]),
 		KVCacheUsage:     t.mean(kvCacheUsage),
 		Waiting:          t.mean(waiting),

@@ -111,7 +111,11 @@ func (a *agreement) learn(t *timeline, c census, from, to int) {
 		if s.generated == 0 {
 			continue // The gauges may be frozen.
 		}
-		seen.Lingering.add(1, min(max(a.coverage()*s.inside()-c.logged[k], 0), justLeft), justLeft)
+		excess := a.coverage()*s.inside() - c.logged[k]
+		if a.coverage() != 1 {
+			excess -= 0.1 * s.inside() // A share that is not all is only roughly known.
+		}
+		seen.Lingering.add(1, min(max(excess, 0), justLeft), justLeft)
 		// Until the engine is known to drop them, abandoned requests may be
 		// what inflates the gauges.
 		dropsAbandoned := a.Lingering.Bottom > 100 && !a.keepsAbandoned()

@@ -95,7 +95,9 @@ func (s *State) Precedents(count, intervals int, clearing float64) []func(step i
 	var futures []func(int) float64
 	for _, k := range nearest(distances, count, per) {
 		then, level := t.rate(k, span), t.rate(now, span)
-		futures = append(futures, func(step int) float64 { return relevel(t.rate(k+blind+step+1, 1), t.rate(k+blind+step+1, per), then, level) })
+		futures = append(futures, func(step int) float64 {
+			return relevel(t.rate(k+blind+step+1, 1), t.rate(k+blind+step+1, per), then, level)
+		})
 	}
 	return futures
 }

@@ -62,20 +62,28 @@ func newReplay(t *timeline, c *conditions, count census, reach reach, ghosts []f
 	r := &replay{timeline: t, conditions: c, census: count, reach: reach, pace: c.usualPace}
 	arrivals, initial := count.arrivals(t, reach.both, c.coverage, ghosts)
 
-	// What was running at the start is taken to be anywhere along its way.
-	const spread = 8
-	batch := min(initial, c.coverage*t.steps[0].running)
-	for i := range spread {
-		r.line.parcels = append(r.line.parcels, parcel{-1, batch / spread, c.lengths.mean * (spread - float64(i) - 0.5) / spread, false})
-	}
-	r.line.running = spread
-	r.line.arrive(-1, initial-batch)
-
+	r.seed(initial, c.coverage*ghosts[0])
 	r.trace = make([]traced, len(arrivals))
 	for k, n := range arrivals {
 		r.trace[k] = r.step(k, n)
 	}
 	return r
+}
+
+// seed puts in line what was inside as the timeline begins. What was running is
+// taken to be anywhere along its way, and ghosts to be the oldest.
+func (r *replay) seed(live, ghosts float64) {
+	const spread = 8
+	slots := r.coverage * r.steps[0].running
+	for _, p := range []parcel{{start: -1, requests: ghosts, ghost: true}, {start: -1, requests: live}} {
+		running := min(p.requests, slots)
+		for i := range spread {
+			r.line.parcels = append(r.line.parcels, parcel{p.start, running / spread, r.lengths.mean * (spread - float64(i) - 0.5) / spread, p.ghost})
+		}
+		p.requests, slots = p.requests-running, slots-running
+		r.line.parcels = append(r.line.parcels, p)
+	}
+	r.fillTo(r.steps[0].running)
 }
 
 // step replays step k, in which arrivals entered.
@@ -92,14 +100,14 @@ func (r *replay) step(k int, arrivals float64) traced {
 	admitted := r.firstHalf(k, at.speed)
 	at.finished = at.successes - admitted
 	r.retireOverdue(k, at.after.inside())
-	admitted += r.line.fill(room{slots: r.coverage * at.after.running, admissions: math.Inf(1), context: math.Inf(1)})
+	admitted += r.fillTo(at.after.running)
 	_, context := r.line.load(r.prompt)
 	r.line.advance(at.speed/2, r.lengths, false)
 
 	// Steer the pace towards that at which the lengths explain the successes:
 	// much for the next step, and a little for good.
-	if r.lag = 0; !at.blurred {
-		r.lag = min(max((at.finished-at.expected)/(at.expected+4), -1), 1)
+	if r.lag = min(max((at.finished-at.expected)/(at.expected+4), -1), 1); at.blurred {
+		r.lag = min(r.lag, 0) // More finish than a step can place, whatever the pace.
 	}
 	r.pace = min(max(r.pace*math.Exp(r.lag/20), r.usualPace/3), r.usualPace*3)
 
@@ -108,6 +116,11 @@ func (r *replay) step(k int, arrivals float64) traced {
 	_, at.ghosts = r.line.totals()
 	at.work, at.held = work{batch / at.after.replicas, context / scale, admitted / scale}, held/scale
 	return at
+}
+
+// fillTo makes the batch as large as the gauge says, and returns the admissions.
+func (r *replay) fillTo(running float64) float64 {
+	return r.line.fill(room{slots: r.coverage * running, admissions: math.Inf(1), context: math.Inf(1)})
 }
 
 // firstHalf does half of step k's work and takes out the requests logged in it.

@@ -112,14 +112,18 @@ func (t *Tracker) newState(cut int64) *State {
 func (t *Tracker) replay(s *State) *replay {
 	line, c := s.timeline, t.known.conditions(s.timeline, s.Deadlines)
 	count, reach := newCensus(line), line.reach()
-	r := newReplay(line, c, count, reach, make([]float64, len(line.steps)))
+	unlogged := func(k int) float64 { return max(line.steps[k].inside()-count.logged[k]/c.coverage, 0) }
+	ghosts := make([]float64, len(line.steps))
+	haunted := c.keepsAbandoned && (line.sum(0, reach.both, giveUps) > 0 || unlogged(0) > 0)
+	if haunted && float64(line.now()) > lastDeadline(c.deadlines) {
+		ghosts[0] = unlogged(0) // No client has waited that long.
+	}
+	r := newReplay(line, c, count, reach, ghosts)
 	// A pass takes the ghosts that it does not know of for arrivals, but finds
 	// out more nearly how many there were.
-	for pass := 0; pass < 3 && c.keepsAbandoned && line.sum(0, reach.both, giveUps) > 0; pass++ {
-		ghosts := []float64{0}
+	for pass := 0; haunted && pass < 3; pass++ {
 		for k, at := range r.trace {
-			unlogged := line.steps[k+1].inside() - count.logged[k+1]/c.coverage
-			ghosts = append(ghosts, max(min(at.ghosts/c.coverage, unlogged), 0))
+			ghosts[k+1] = min(at.ghosts/c.coverage, unlogged(k+1))
 		}
 		r = newReplay(line, c, count, reach, ghosts)
 	}

@@ -10,6 +10,9 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"runtime"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/failcast/failcast/pkg/gbdt"
 	"github.com/failcast/failcast/pkg/internal/forecast"
@@ -25,20 +28,27 @@ func main() {
 }
 
 func run(ctx context.Context, path string) error {
-	var examples gbdt.Dataset
-	for seed := range uint64(corpus.TrainingSeeds) {
-		s, err := corpus.Draw(ctx, seed)
-		if err != nil {
-			return fmt.Errorf("seed %d: %w", seed, err)
-		}
-		opts := forecast.Options{Deadlines: s.Deadlines, HasLog: s.Requests != nil, HasEngine: s.Samples != nil}
-		forecast.AppendExamples(&examples, opts, s.Requests, s.Samples)
+	examples := make([]gbdt.Dataset, corpus.TrainingSeeds)
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for seed := range examples {
+		group.Go(func() error {
+			s, err := corpus.Draw(ctx, uint64(seed))
+			if err != nil {
+				return fmt.Errorf("seed %d: %w", seed, err)
+			}
+			opts := forecast.Options{Deadlines: s.Deadlines, HasLog: s.Requests != nil, HasEngine: s.Samples != nil}
+			examples[seed] = forecast.Examples(opts, s.Requests, s.Samples)
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return err
 	}
 	prior, err := forecast.TrainPrior(examples)
 	if err != nil {
 		return err
 	}
-	log.Printf("trained %d trees on %d rows", prior.NumTrees(), len(examples.Labels))
 
 	f, err := os.Create(path)
 	if err != nil {

@@ -110,7 +110,7 @@ func (s *Status) OutcomesKnown() bool {
 	case s.Observed.Requests() > 0:
 		return true
 	case s.Estimated:
-		return s.Observed.Scrapes > 0
+		return !s.Observed.Uncounted
 	}
 	return !slices.ContainsFunc(s.Sources, func(src Source) bool { return src.Kind == RequestLog && src.Err != nil })
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"os"
 	"slices"
 	"time"
@@ -81,9 +82,11 @@ func checkDistinct(paths []string) error {
 }
 
 type loader struct {
-	core   collector
-	opts   forecast.Options
-	logger *zap.Logger
+	core *forecast.Core
+	// estimated is set once a sample has estimated outcomes.
+	estimated bool
+	opts      forecast.Options
+	logger    *zap.Logger
 	// extents has an entry for each file that was read, the metrics table last.
 	extents []extent
 }
@@ -131,10 +134,11 @@ func (l *loader) readMetrics(ctx context.Context, path string, zone *time.Locati
 		}
 		e.add(s.Time)
 		l.core.AddSample(s)
+		l.estimated = l.estimated || !math.IsNaN(s.Successes)
 	}
 	switch {
 	case l.opts.HasLog:
-	case len(l.core.counted) > 0:
+	case l.estimated:
 		l.logger.Info("There is no request log, so outcomes are estimated from the engine's counters.")
 	default:
 		l.logger.Warn("Outcomes are unknown: there is no request log, and the metrics table has no request counters.", zap.String("file", path))

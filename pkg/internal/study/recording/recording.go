@@ -5,7 +5,7 @@ package recording
 
 import (
 	"errors"
-	"math"
+	"io"
 	"slices"
 	"time"
 
@@ -21,7 +21,6 @@ type Recording struct {
 	history     *history.History
 	records     []history.Record
 	first, last int64
-	counted     map[int64]bool // as in collector
 }
 
 // Of returns the Recording of requests and samples that are already in memory.
@@ -42,33 +41,24 @@ func Of(opts forecast.Options, requests []source.Request, samples []source.Sampl
 	return seal(core, opts)
 }
 
-// collector is a Core that is never advanced and only yields its records.
-type collector struct {
-	*forecast.Core
-	// counted holds the intervals with a sample that estimates outcomes.
-	counted map[int64]bool
-}
-
-func newCollector(opts forecast.Options) (collector, error) {
+// newCollector returns a Core that is never advanced and only yields its records.
+func newCollector(opts forecast.Options) (*forecast.Core, error) {
 	opts.Stored, opts.Live = true, false
-	core, err := forecast.New(opts)
-	return collector{core, map[int64]bool{}}, err
+	return forecast.New(opts)
 }
 
-func (c collector) AddSample(s source.Sample) {
-	c.Core.AddSample(s)
-	if !math.IsNaN(s.Successes) {
-		c.counted[c.History().Grid().Index(s.Time)] = true
-	}
-}
-
-func seal(core collector, opts forecast.Options) (*Recording, error) {
+func seal(core *forecast.Core, opts forecast.Options) (*Recording, error) {
 	first, last, ok := core.History().Bounds()
 	if !ok {
 		return nil, errors.New("the recording holds no request and no scrape")
 	}
 	opts.Stored, opts.Live, opts.Interval = false, false, core.History().Grid().Interval()
-	return &Recording{opts, core.History(), slices.Collect(core.Changes()), first, last, core.counted}, nil
+	return &Recording{opts, core.History(), slices.Collect(core.Changes()), first, last}, nil
+}
+
+// WriteCSV writes a row of aggregates for every interval, the last one too.
+func (r *Recording) WriteCSV(w io.Writer) error {
+	return r.history.WriteCSV(w, r.history.Range(r.first, r.last+1))
 }
 
 // Options returns the target's configuration.

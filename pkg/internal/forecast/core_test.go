@@ -1,0 +1,227 @@
+package forecast
+
+import (
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/sim"
+	"github.com/failcast/failcast/pkg/internal/sim/engine"
+	"github.com/failcast/failcast/pkg/internal/sim/workload"
+)
+
+// sameForecasts fails the test unless two Snapshots agree in every number.
+func sameForecasts(t *testing.T, got, want *Snapshot) {
+	t.Helper()
+	if len(want.Forecasts) == 0 {
+		t.Fatalf("there is no forecast at %v: %s", want.Time, want.Reason)
+	}
+	if g, w := fmt.Sprint(got.Forecasts, got.Queue), fmt.Sprint(want.Forecasts, want.Queue); g != w {
+		t.Errorf("at %v:\n got %.300s\nwant %.300s", want.Time, g, w)
+	}
+}
+
+func TestLaterRecordsAreNotUsed(t *testing.T) {
+	rec := simulate(t, engine.Small(), overload, 1)
+	for _, model := range []Model{Default, Thesis, Last} {
+		opts := both()
+		opts.Model, opts.Horizons = model, []int{1, 3}
+		seer, blind := newCore(t, opts, rec), newCore(t, opts, nil)
+		for n := 1; n <= 34; n++ {
+			feed(blind, rec, minute(n-1), minute(n))
+			if got, want := advance(t, seer, n), advance(t, blind, n); n >= 30 || model != Thesis && n >= 2 {
+				sameForecasts(t, got, want)
+			}
+		}
+	}
+}
+
+func TestReadingThePastAtOnceGivesTheSameRate(t *testing.T) {
+	rec, live := simulate(t, engine.Small(), overload, 1), both()
+	live.Live = true
+	got, want := advance(t, newCore(t, live, rec), 27), run(t, newCore(t, both(), rec), 27)[27]
+	for _, h := range DefaultHorizons {
+		if got.rate(h) != want.rate(h) {
+			t.Errorf("horizon %d: %v, want %v", h, got.rate(h), want.rate(h))
+		}
+	}
+}
+
+// memoryStore does with a Core's changes what a store on disk would.
+type memoryStore map[string][]byte
+
+func (m memoryStore) save(c *Core) {
+	for r := range c.Changes() {
+		if m[string(r.Key)] = r.Value; r.Value == nil {
+			delete(m, string(r.Key))
+		}
+	}
+	c.Saved()
+}
+
+func (m memoryStore) load(t *testing.T, opts Options) *Core {
+	c := newCore(t, opts, nil)
+	for _, key := range slices.Sorted(maps.Keys(m)) {
+		if err := c.Restore(history.Record{Key: []byte(key), Value: m[key]}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return c
+}
+
+func TestRestartCarriesOn(t *testing.T) {
+	rec := simulate(t, engine.Small(), overload, 1)
+	opts := Options{HasEngine: true, HasLog: true, Live: true, Stored: true}
+	steady, restarted, store := newCore(t, opts, nil), newCore(t, opts, nil), memoryStore{}
+	for n := 1; n <= 33; n++ {
+		for _, c := range []*Core{steady, restarted} {
+			feed(c, rec, minute(n-1), minute(n))
+		}
+		store.save(restarted)
+		restarted = store.load(t, opts)
+		got, want := advance(t, restarted, n), advance(t, steady, n)
+		if n >= 2 {
+			sameForecasts(t, got, want)
+		}
+		store.save(restarted)
+	}
+	// Coming back within the same minute gives a forecast at once.
+	got, want := advance(t, store.load(t, opts), 33), steady.Snapshot()
+	if !(math.Abs(got.rate(1)-want.rate(1)) < 0.02) || got.Scores[0] != want.Scores[0] || len(got.Deadlines) != 1 {
+		t.Errorf("forecast %v, want %v; score %+v; deadlines %v", got.rate(1), want.rate(1), got.Scores[0], got.Deadlines)
+	}
+}
+
+func TestDamagedRecordIsAnError(t *testing.T) {
+	opts := both()
+	opts.Stored = true
+	c, store := newCore(t, opts, simulate(t, engine.Small(), healthy, 1)), memoryStore{}
+	run(t, c, 3)
+	store.save(c)
+	for key, value := range store {
+		if err := newCore(t, opts, nil).Restore(history.Record{Key: []byte(key), Value: value[:len(value)-1]}); err == nil {
+			t.Errorf("record %q was accepted without its last byte", key)
+		}
+	}
+}
+
+func TestStates(t *testing.T) {
+	rec := simulate(t, engine.Small(), workload.Schedule{workload.Steady(30*time.Minute, 0.6)}, 1)
+	quiet := simulate(t, engine.Small(), workload.Schedule{workload.Steady(10*time.Minute, 0.6), workload.Steady(80*time.Minute, 0), healthy[0]}, 1)
+	until := func(n int) *sim.Recording {
+		part := &sim.Recording{Requests: slices.Clone(rec.Requests), Samples: rec.Samples[:12*n]}
+		for len(part.Requests) > 0 && !part.Requests[len(part.Requests)-1].End.Before(minute(n)) {
+			part.Requests = part.Requests[:len(part.Requests)-1]
+		}
+		return part
+	}
+	noDeadline, thesis := both(), both()
+	noDeadline.Deadlines, thesis.Model = nil, Thesis
+	for _, tc := range []struct {
+		name     string
+		opts     Options
+		rec      *sim.Recording
+		minute   int
+		state    State
+		forecast bool
+		reason   string
+	}{
+		{"first minute", both(), rec, 1, WarmingUp, false, "needs 2 intervals"},
+		{"thesis needs longer", thesis, rec, 20, WarmingUp, false, "needs 30 intervals with requests and has 20"},
+		{"all well", both(), rec, 5, Ready, true, "up to date"},
+		{"no deadline", noDeadline, rec, 5, NoDeadline, true, "--timeout"},
+		{"engine gone", both(), &sim.Recording{Requests: rec.Requests, Samples: until(10).Samples}, 14, Degraded, true, "log alone"},
+		{"log gone", both(), &sim.Recording{Requests: until(10).Requests, Samples: rec.Samples}, 17, Stale, false, "log shows nothing"},
+		{"both gone", both(), until(10), 14, Stale, false, "No scrape"},
+		{"never anything", both(), &sim.Recording{}, 14, Stale, false, "No scrape"},
+		{"pause", both(), quiet, 16, Idle, true, "No request has ended"},
+		{"long pause", both(), quiet, 75, Idle, false, "no rate to forecast"},
+	} {
+		s := advance(t, newCore(t, tc.opts, tc.rec), tc.minute)
+		if s.State != tc.state || (len(s.Forecasts) > 0) != tc.forecast || !strings.Contains(s.Reason, tc.reason) {
+			t.Errorf("%s: state %s with %d forecasts: %s", tc.name, s.State, len(s.Forecasts), s.Reason)
+		}
+	}
+}
+
+func TestClockStepsDoNoHarm(t *testing.T) {
+	rec := simulate(t, engine.Small(), healthy, 1)
+	c := newCore(t, both(), nil)
+	feed(c, rec, minute(0), minute(10))
+	run(t, c, 10)
+	if s := advance(t, c, 1e6); s.State != Stale {
+		t.Errorf("two years on, the state is %s", s.State)
+	}
+	feed(c, rec, minute(10), minute(12))
+	if s := advance(t, c, 12); s.State != Ready || !(s.rate(1) < 0.05) || s.TrainingRows < 9 {
+		t.Errorf("back in the present: state %s, forecast %v from %d rows", s.State, s.rate(1), s.TrainingRows)
+	}
+}
+
+func TestRollingWindow(t *testing.T) {
+	rec := simulate(t, engine.Small(), overload, 1)
+	for _, model := range []Model{Default, Thesis} {
+		opts := both()
+		opts.Model, opts.Window = model, 10*time.Minute
+		if rows := advance(t, newCore(t, opts, rec), 33).TrainingRows; rows != 10 {
+			t.Errorf("model %s trained on %d rows", model, rows)
+		}
+	}
+}
+
+func TestReconfigureKeepsWhatWasLearnt(t *testing.T) {
+	opts := Options{HasEngine: true, HasLog: true}
+	c := newCore(t, opts, simulate(t, engine.Small(), healthy, 1))
+	before := advance(t, c, 10)
+	opts.Deadlines, opts.Horizons = []time.Duration{deadline}, []int{1, 8}
+	if err := c.Reconfigure(opts); err != nil {
+		t.Fatal(err)
+	}
+	if s := advance(t, c, 10); before.State != NoDeadline || s.State != Ready || math.IsNaN(s.rate(8)) || s.TrainingRows != before.TrainingRows {
+		t.Errorf("state %s, then %s with %d rows of %d", before.State, s.State, s.TrainingRows, before.TrainingRows)
+	}
+	if opts.Interval = time.Second; c.Reconfigure(opts) == nil {
+		t.Error("the interval was changed")
+	}
+}
+
+func TestScoreboardSetsForecastsBesideOutcomes(t *testing.T) {
+	snapshots := run(t, newCore(t, both(), simulate(t, engine.Small(), overload, 1)), 30)
+	var own, last, count float64
+	for n := 2; n < 28; n++ {
+		actual := snapshots[n+3].Observed.FailureRate()
+		own += math.Pow(snapshots[n].rate(3)-actual, 2)
+		last += math.Pow(snapshots[n].Observed.FailureRate()-actual, 2)
+		count++
+	}
+	s := snapshots[30]
+	if got := s.Scores[2]; got.Count != int(count) || math.Abs(got.RMSE-math.Sqrt(own/count)) > 1e-6 || math.Abs(got.LastRMSE-math.Sqrt(last/count)) > 1e-6 {
+		t.Errorf("score = %+v, want an RMSE of %v beside %v", got, math.Sqrt(own/count), math.Sqrt(last/count))
+	}
+	if got := s.Recent[len(s.Recent)-1]; math.Abs(got.Forecast-snapshots[29].rate(1)) > 1e-6 || got.Actual != s.Observed.FailureRate() {
+		t.Errorf("last outcome = %+v", got)
+	}
+}
+
+func TestOptionsOutOfRangeAreNamed(t *testing.T) {
+	for cause, change := range map[string]func(*Options){
+		"model":    func(o *Options) { o.Model = "oracle" },
+		"interval": func(o *Options) { o.Interval = time.Millisecond },
+		"horizon":  func(o *Options) { o.Horizons = []int{0} },
+		"timeout":  func(o *Options) { o.Deadlines = []time.Duration{-1} },
+		"window":   func(o *Options) { o.Window = time.Second },
+		"lags":     func(o *Options) { o.Recipe = Recipe{Trees: 1} },
+		"neither":  func(o *Options) { o.HasEngine, o.HasLog = false, false },
+	} {
+		opts := both()
+		change(&opts)
+		if _, err := New(opts); err == nil || !strings.Contains(err.Error(), cause) {
+			t.Errorf("%s: error = %v", cause, err)
+		}
+	}
+}
