@@ -66,30 +66,12 @@ func newUnitRootRegression(y []float64, lags int) (*unitRootRegression, bool) {
 			row[2+k] = changes[t-1-k]
 		}
 	}
-	var products mat.SymDense
-	products.SymOuterK(1, columns.T())
-	// A sparse series can have a column of zeros, which then explains nothing.
-	jitter := 1e-13 * float64(r.rows)
-	for i := range lags + 3 {
-		products.SetSym(i, i, products.At(i, i)+jitter)
-	}
-	var chol mat.Cholesky
-	if !chol.Factorize(&products) {
-		return nil, false
-	}
-	chol.UTo(&r.factor)
-	return r, r.residual(0) > 100*jitter
+	jitter, ok := factorProducts(&r.factor, columns)
+	return r, ok && r.residual(0) > 100*jitter
 }
 
 // residual returns the sum of squared residuals with only the first lags.
-func (r *unitRootRegression) residual(lags int) float64 {
-	sum := 0.0
-	for i := lags + 2; i <= r.lags+2; i++ {
-		part := r.factor.At(i, r.lags+2)
-		sum += part * part
-	}
-	return sum
-}
+func (r *unitRootRegression) residual(lags int) float64 { return unexplained(&r.factor, lags+2) }
 
 func (r *unitRootRegression) bestLags() int {
 	best, lowest := 0, math.Inf(1)

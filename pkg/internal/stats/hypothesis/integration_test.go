@@ -60,3 +60,26 @@ func TestIntegrationKSAgreesWithSciPy(t *testing.T) {
 		oracle.Agree(t, "p-value", []float64{got.PValue}, []float64{want.PValue}, tolerance)
 	}
 }
+
+func TestIntegrationGrangerAgreesWithStatsmodels(t *testing.T) {
+	type query struct {
+		Y    []float64 `json:"y"`
+		X    []float64 `json:"x"`
+		Lags int       `json:"lags"`
+	}
+	x := noise(1, 400)
+	y := echo(x, 3, 0.3)
+	large, small := oracle.Series(t, "servegen-m-large", 2000), oracle.Series(t, "servegen-m-small", 2000)
+	queries := []query{
+		{y, x, 1}, {y, x, 3}, {y, x, 10}, {x, y, 3}, {noise(2, 20), noise(3, 20), 2},
+		{walk(4, 300), walk(5, 300), 4}, {large, small, 6}, {small, large, 2},
+	}
+	for i, want := range oracle.Ask[Result](t, "granger", queries...) {
+		q := queries[i]
+		got, err := Granger(q.Y, q.X, Lags{Own: q.Lags, Other: q.Lags})
+		if err != nil {
+			t.Fatal(err)
+		}
+		oracle.Agree(t, "the ratio of F and of p", []float64{got.Statistic / want.Statistic, got.PValue / want.PValue}, []float64{1, 1}, 1e-6)
+	}
+}

@@ -4,6 +4,7 @@ The argument names a function. Standard input holds a JSON list with the keyword
 arguments of each call, and standard output gets the list of results.
 """
 
+import contextlib
 import json
 import math
 import sys
@@ -15,7 +16,7 @@ import scipy.stats
 from statsmodels.base.transform import BoxCox
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.seasonal import STL
-from statsmodels.tsa.stattools import adfuller, kpss
+from statsmodels.tsa.stattools import adfuller, ccf, grangercausalitytests, kpss
 from statsmodels.tsa.vector_ar.var_model import VAR
 
 Series = list[float]
@@ -55,6 +56,18 @@ def adf(y: Series) -> Test:
 def ks(a: Series, b: Series) -> Test:
     statistic, pvalue = scipy.stats.ks_2samp(a, b)
     return {"statistic": statistic, "pvalue": pvalue}
+
+
+def granger(y: Series, x: Series, lags: int) -> Test:
+    with contextlib.redirect_stdout(sys.stderr):  # It prints its results as well.
+        tests, _ = grangercausalitytests(np.column_stack([y, x]), [lags])[lags]
+    statistic, pvalue, *_ = tests["ssr_ftest"]
+    return {"statistic": statistic, "pvalue": pvalue}
+
+
+def cross_correlation(x: Series, y: Series, lags: int) -> Series:
+    """Returns the correlation of x[t - lag] with y[t], from lag 0 on."""
+    return ccf(np.array(y), np.array(x), adjusted=False)[: lags + 1].tolist()
 
 
 def kpss_statistic(y: Series) -> float:
@@ -102,7 +115,8 @@ def boxcox(y: Series, stretch: int, power: float) -> Transformed:
 
 
 FUNCTIONS: dict[str, Callable[..., object]] = {
-    f.__name__: f for f in (adf, ks, kpss_statistic, arima, var, stl, periodogram, boxcox)
+    f.__name__: f
+    for f in (adf, ks, granger, cross_correlation, kpss_statistic, arima, var, stl, periodogram, boxcox)
 }
 
 if __name__ == "__main__":
