@@ -39,6 +39,7 @@ type root struct {
 	Backtest  backtestCmd  `cmd:"" help:"Replay a recording, and score what the models would have forecast."`
 	Explain   explainCmd   `cmd:"" help:"Show which features a model relies on, and export it with its SHAP values."`
 	Tune      tuneCmd      `cmd:"" help:"Search the paper's hyperparameters on a recording, and print a configuration with the best."`
+	Signals   signalsCmd   `cmd:"" help:"Find which extra metrics lead a recording's failures, and print a configuration with those that help."`
 	Report    reportCmd    `cmd:"" help:"Study a recording as the paper does, and write the findings as one HTML file."`
 
 	Plan     planCmd     `cmd:"" help:"Save a workload, to simulate it or to send it to a server later."`

@@ -45,7 +45,8 @@ type group struct {
 	columns []column
 }
 
-func newLayout(names table.Names, signals []string) (*layout, error) {
+// scanLayout returns a layout without signals.
+func scanLayout(names table.Names) (*layout, error) {
 	l := &layout{time: names.Column(timeNames...)}
 	if l.time < 0 {
 		return nil, errors.New("no column holds the time; name it Timestamp")
@@ -61,6 +62,14 @@ func newLayout(names table.Names, signals []string) (*layout, error) {
 		} else if i != l.time && heading != "" && !slices.Contains(l.replicas, i) {
 			l.unrecognised = append(l.unrecognised, heading)
 		}
+	}
+	return l, nil
+}
+
+func newLayout(names table.Names, signals []string) (*layout, error) {
+	l, err := scanLayout(names)
+	if err != nil {
+		return nil, err
 	}
 	for _, name := range signals {
 		i := names.Column(name)

@@ -114,3 +114,15 @@ func (r *Recording) NewCore(opts forecast.Options) (*forecast.Core, error) {
 	}
 	return core, nil
 }
+
+// WithSignals returns the recording with only some of its signals.
+func (r *Recording) WithSignals(names []string) (*Recording, error) {
+	narrow := *r
+	narrow.opts.Signals = names
+	core, err := r.NewCore(narrow.opts)
+	if err != nil {
+		return nil, err
+	}
+	narrow.history = core.History()
+	return &narrow, nil
+}

@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"slices"
+	"time"
+
+	"go.uber.org/zap"
+
+	"github.com/failcast/failcast/pkg/internal/source/metricstable"
+	"github.com/failcast/failcast/pkg/internal/study/backtest"
+	"github.com/failcast/failcast/pkg/internal/study/recording"
+	"github.com/failcast/failcast/pkg/internal/study/signals"
+)
+
+type signalsCmd struct {
+	recordingFlags
+
+	History  string         `placeholder:"FILE" help:"A CSV saved from a daemon's /api/v1/history, in place of --requests and --metrics."`
+	TestFrom time.Time      `placeholder:"TIME" help:"Start of the test part, which no ranking reads (default: the last quarter, at most 720 intervals)."`
+	Model    backtest.Model `placeholder:"NAME" help:"Model to backtest: default or thesis (default: that of --config, and thesis with --history)."`
+	Horizon  int            `default:"1" help:"How many intervals ahead to forecast."`
+	MaxLead  int            `default:"10" help:"The longest lead to look for, in intervals."`
+	Top      int            `default:"3" help:"How many signals cross-correlation and CLeVer select."`
+	Output   string         `short:"o" placeholder:"FILE" help:"Write the configuration to this file as well."`
+}
+
+func (cmd *signalsCmd) Run(ctx context.Context, c *console) error {
+	opts, prometheus, err := cmd.options()
+	if err != nil {
+		return usageError{err}
+	}
+	if err := checkOutput("--output", cmd.Output, append(cmd.inputs(), cmd.History)); err != nil {
+		return err
+	}
+	rec, err := cmd.loadCandidates(ctx, c, opts.Configured)
+	if err != nil {
+		return err
+	}
+	if opts.Split, err = (splitFlags{TestFrom: cmd.TestFrom}).split(rec); err != nil {
+		return err
+	}
+	bar := c.meter("backtests")
+	opts.Progress = bar.show
+	result, err := signals.Run(ctx, rec, opts)
+	bar.close()
+	if err != nil {
+		return err
+	}
+	write := func(w io.Writer) error { return result.Write(w, prometheus) }
+	if err := write(c.stdout); err != nil || cmd.Output == "" {
+		return err
+	}
+	return writeFile(cmd.Output, write)
+}
+
+// options also returns the URL of the target's Prometheus, without a password.
+func (cmd *signalsCmd) options() (opts signals.Options, prometheus string, err error) {
+	switch {
+	case cmd.History == "" && cmd.Metrics == "":
+		return opts, "", errors.New("give --metrics or --history: their extra columns are the candidates")
+	case cmd.History != "" && cmd.given():
+		return opts, "", errors.New("--history goes with neither --requests nor --metrics")
+	case cmd.History != "" && cmd.Model == backtest.Default:
+		return opts, "", errors.New("model default needs single requests, which --history lacks")
+	}
+	target, err := cmd.target()
+	if err != nil {
+		return opts, "", err
+	}
+	model := backtest.Model(target.Model)
+	if cmd.History != "" {
+		model = backtest.Thesis
+	}
+	opts = signals.Options{Model: cmp.Or(cmd.Model, model), Horizon: cmd.Horizon, MaxLead: cmd.MaxLead, Top: cmd.Top}
+	for _, s := range target.Signals {
+		opts.Configured = append(opts.Configured, signals.Definition(s))
+	}
+	if u, err := url.Parse(target.Prometheus.URL); err == nil {
+		prometheus = u.Redacted()
+	}
+	return opts, prometheus, opts.Validate()
+}
+
+// loadCandidates reads the recording with every candidate as a signal.
+func (cmd *signalsCmd) loadCandidates(ctx context.Context, c *console, configured []signals.Definition) (*recording.Recording, error) {
+	files, opts, err := cmd.resolve()
+	if err != nil {
+		return nil, err
+	}
+	if cmd.History != "" {
+		rec, err := recording.LoadAggregates(ctx, cmd.History, opts)
+		if err != nil {
+			return nil, err
+		}
+		for _, d := range configured {
+			if !slices.Contains(rec.Options().Signals, d.Name) {
+				return nil, fmt.Errorf("%s: there is no column %q for the signal of that name", cmd.History, d.Name)
+			}
+		}
+		return rec, nil
+	}
+	columns, others, err := metricstable.Extras(ctx, files.Metrics, files.Log.Zone)
+	if err != nil {
+		return nil, err
+	}
+	if len(others) > 0 {
+		c.logger.Warn("Columns that hold text are no candidates.", zap.Strings("columns", others))
+	}
+	opts.Signals = signals.Names(configured, columns)
+	return recording.Load(ctx, files, opts, c.logger)
+}
