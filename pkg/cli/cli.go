@@ -46,6 +46,7 @@ type root struct {
 	Simulate simulateCmd `cmd:"" help:"Run a workload against simulated engines in virtual time, and write a recording."`
 	Engine   engineCmd   `cmd:"" help:"Serve a simulated vLLM engine, with the OpenAI API and metrics."`
 	Load     loadCmd     `cmd:"" help:"Send a workload to an OpenAI-compatible server, and record requests and metrics."`
+	Trial    trialCmd    `cmd:"" help:"Let autoscalers size a simulated pool under the same load, and compare failures and cost."`
 
 	Completion completionCmd `cmd:"" help:"Print a script that completes commands and flags in a shell."`
 	Complete   completeCmd   `cmd:"" hidden:""`

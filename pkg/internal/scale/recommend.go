@@ -105,7 +105,7 @@ func (s situation) plan() Decision {
 			d.Replicas, recent.at.Add(s.opts.ScaleDownDelay).Sub(s.Now).Round(time.Second))
 	}
 	d = s.bound(d)
-	if s.Trouble != "" && d.Replicas <= s.present() {
+	if grows := d.Replicas > max(s.serving, s.Listed) && d.Replicas >= s.ledger.standing; s.Trouble != "" && !grows {
 		return decide(0, NoData, "%s Keep the pool as it is.", s.Trouble)
 	}
 	return d
