@@ -2,6 +2,7 @@ package scale
 
 import (
 	"math"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -252,4 +253,34 @@ func TestBadOptions(t *testing.T) {
 			t.Errorf("error = %v, want one about %s", err, word)
 		}
 	}
+}
+
+// BenchmarkStart reads 30 days of minutes, and reports the memory that the
+// Planner holds once its models are fitted.
+func BenchmarkStart(b *testing.B) {
+	past := history.New(history.Options{Interval: time.Minute, Estimated: true, MaxDetails: 1})
+	now := time.Unix(0, 0)
+	for i := range maxSeed {
+		ended := math.Round(600 + 300*math.Sin(2*math.Pi*float64(i)/1440) + float64(i*i%53))
+		past.AddSample(source.Sample{Time: now, Span: time.Minute, Replicas: 2, Successes: ended, GenerationTokens: 100 * ended})
+		now = now.Add(time.Minute)
+	}
+	before := liveBytes()
+	var p *Planner
+	for b.Loop() {
+		p = New(past, DefaultOptions())
+		p.Advance(now)
+	}
+	if err := p.Refit()(b.Context()); err != nil {
+		b.Fatal(err)
+	}
+	b.ReportMetric((liveBytes()-before)/(1<<20), "MiB-held")
+	runtime.KeepAlive(p)
+}
+
+func liveBytes() float64 {
+	var m runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&m)
+	return float64(m.HeapAlloc)
 }
