@@ -39,6 +39,8 @@ type scenarios struct {
 	// scattered is the rate of the failures that the queue does not explain.
 	scattered float64
 	stalled   bool
+	// clearing is the steps until no client is waiting, if nothing more arrives.
+	clearing float64
 }
 
 // newScenarios steps a known queue forward by so many intervals.
@@ -52,7 +54,7 @@ func newScenarios(q *queue.State, intervals int, scattered float64) *scenarios {
 	arrivals := q.Arrivals()
 	s := &scenarios{
 		likely: project(arrivals, 1), slower: project(arrivals, 1/speedDoubt), faster: project(arrivals, speedDoubt),
-		drained: drained.Tallies, scattered: scattered, stalled: q.Stalled,
+		drained: drained.Tallies, scattered: scattered, stalled: q.Stalled, clearing: drained.Clearing,
 	}
 	speeds := [...]float64{1, speedDoubt, 1 / speedDoubt}
 	for i, arrivals := range q.Precedents(precedents, reach, drained.Clearing) {

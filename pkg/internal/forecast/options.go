@@ -102,8 +102,6 @@ func (o Options) Validate() error {
 		return fmt.Errorf("timeout %v is not positive", o.Deadlines[0])
 	case !o.HasEngine && !o.HasLog:
 		return errors.New("there is neither an engine nor a request log to forecast from")
-	case o.Incident.OfQueue() && !o.HasEngine:
-		return errors.New("an incident cannot be defined by the queue's length without an engine's metrics")
 	}
 	return cmp.Or(o.Incident.Validate(), o.Recipe.validate())
 }

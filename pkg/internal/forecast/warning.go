@@ -22,7 +22,7 @@ func (c *Core) warn(s *Snapshot) (err error) {
 // gather returns the evidence for an incident in so many intervals from cut.
 // present is the row of any horizon at that cut.
 func gather(h *history.History, q *queue.State, present *row, cut int64, reach int) incident.Evidence {
-	e := incident.Evidence{Cut: cut}
+	e := incident.Evidence{Cut: cut, Clearing: math.NaN()}
 	for i, name := range incident.ConditionNames {
 		e.Conditions[i] = present[slices.IndexFunc(inputs[:], func(in input) bool { return in.name == name })]
 	}
@@ -33,6 +33,7 @@ func gather(h *history.History, q *queue.State, present *row, cut int64, reach i
 		return e
 	}
 	s := newScenarios(q, reach, scattered)
+	e.Clearing = s.clearing / float64(h.Grid().Steps())
 	e.Steady, e.Drained = []incident.Path{s.path(s.likely), s.path(s.slower), s.path(s.faster)}, s.path(s.drained)
 	for _, tallies := range s.precedents {
 		e.Precedents = append(e.Precedents, s.path(tallies))

@@ -15,6 +15,8 @@ type Evidence struct {
 	// arrives; it is nil while the queue is not known.
 	Steady, Precedents []Path
 	Drained            Path
+	// Clearing is the time, in intervals, until no client waits in Drained.
+	Clearing float64
 	// Conditions holds the values of the ConditionNames.
 	Conditions [len(ConditionNames)]float32
 }

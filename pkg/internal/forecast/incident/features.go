@@ -14,6 +14,7 @@ const pastSpan = 120
 type view struct {
 	Definition
 	all, steady, precedents, drained verdict
+	clearing                         float64
 	// precedentCount is the number of scenarios that replay the past.
 	precedentCount int
 	// past holds the closed intervals' levels against the threshold, latest first.
@@ -39,6 +40,7 @@ var features = [...]feature{
 	{"drained_share", 1, func(v *view) float64 { return v.drained.share }},
 	{"precedent_share", 1, func(v *view) float64 { return v.precedents.share }},
 	{"precedents", 0, func(v *view) float64 { return float64(v.precedentCount) }},
+	{"clearing", 0, func(v *view) float64 { return v.clearing }},
 	{"level", 1, func(v *view) float64 { return v.past[0] }},
 	{"level_rise", 0, func(v *view) float64 { return v.past[0] - v.past[1] }},
 	{"since_incident", 0, func(v *view) float64 {
@@ -94,6 +96,7 @@ func (d Definition) appendRow(dst []float32, e *Evidence, past []float64) []floa
 		Definition: d, past: past, precedentCount: len(e.Precedents),
 		all:    d.judge(slices.Concat(e.Steady, e.Precedents)...),
 		steady: d.judge(e.Steady...), precedents: d.judge(e.Precedents...), drained: d.judge(e.Drained),
+		clearing: e.Clearing,
 	}
 	for _, f := range features {
 		dst = append(dst, float32(min(max(f.value(&v), -1e6), 1e6)))

@@ -79,14 +79,12 @@ func drawDefinition(e *Evidence, rng *rand.Rand) Definition {
 	return d
 }
 
-var PT, PD, PE, PM = 150.0, 5.0, 0.08, 20.0
-
 // TrainPrior returns a prior that is fitted to the examples of many targets.
 func TrainPrior(examples gbdt.Dataset) (*gbdt.Model, error) {
 	p := gbdt.DefaultParams()
 	p.Objective = gbdt.Logistic
-	p.Trees, p.MaxDepth, p.LearningRate = int(PT), int(PD), PE
-	p.Lambda, p.MinChildWeight, p.ColumnSample = 10, PM, 0.6
+	p.Trees, p.MaxDepth, p.LearningRate = 100, 4, 0.06
+	p.Lambda, p.MinChildWeight, p.ColumnSample = 10, 20, 0.6
 	p.Monotone = make([]int8, examples.Columns)
 	for i, f := range features {
 		p.Monotone[i] = f.direction
