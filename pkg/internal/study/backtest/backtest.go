@@ -95,9 +95,12 @@ func Run(ctx context.Context, rec *recording.Recording, opts Options) (Result, e
 		return Result{}, fmt.Errorf("%w: %w", ErrMismatch, err)
 	}
 	began := time.Now()
-	if fit := r.rival(); fit != nil {
+	switch fit := r.rival(); {
+	case fit != nil:
 		err = r.refit(ctx, fit)
-	} else {
+	case r.Model.OnlyWarns():
+		err = r.warn(ctx)
+	default:
 		err = r.replay(ctx)
 	}
 	if err != nil {

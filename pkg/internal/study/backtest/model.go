@@ -26,12 +26,12 @@ const (
 	Univariate Model = "univariate"
 )
 
-// Models lists every Model.
+// Models lists every Model of the failure rate.
 var Models = []Model{Default, Thesis, Univariate, VAR, ARMA, Last}
 
 func (m Model) validate() error {
-	if !slices.Contains(Models, m) {
-		return fmt.Errorf("model %q is not one of %v", m, Models)
+	if all := slices.Concat(Models, Warners); !slices.Contains(all, m) {
+		return fmt.Errorf("model %q is not one of %v", m, all)
 	}
 	return nil
 }

@@ -12,11 +12,14 @@ import (
 	"github.com/failcast/failcast/pkg/internal/history"
 )
 
-// WriteScores writes a table with a line for each result.
+// WriteScores writes a table with a line for each result that forecasts the rate.
 func WriteScores(w io.Writer, results []Result) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "model\thorizon\tintervals\tMAE\tRMSE\tMASE\tunder\tover\tcoverage\twidth\tseconds")
 	for _, r := range results {
+		if r.Model.OnlyWarns() {
+			continue
+		}
 		s := r.Score
 		fmt.Fprintln(table, strings.Join([]string{
 			string(r.Model), strconv.Itoa(r.Horizon), strconv.Itoa(s.N),

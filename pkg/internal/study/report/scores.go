@@ -24,7 +24,7 @@ type modelScores struct {
 // scoreModels runs the backtests side by side, one to a core.
 func (s *Study) scoreModels(ctx context.Context) error {
 	split, grid := s.opts.Split, s.subject.Grid()
-	jobs := map[*backtest.Result]backtest.Options{}
+	jobs := map[*backtest.Result]backtest.Options{&s.boxBooster: {Model: backtest.BoxBooster, TestFrom: grid.Start(split.Test)}}
 	s.scores = make([]modelScores, len(backtest.Models))
 	for i, model := range backtest.Models {
 		expanding := backtest.Options{Model: model, TestFrom: grid.Start(split.Test), Settings: s.settings, LeadIn: 1}

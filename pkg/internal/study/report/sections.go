@@ -19,7 +19,7 @@ import (
 func (s *Study) sections() []section {
 	all := []section{s.targetSection()}
 	if s.obstacle == "" {
-		all = append(all, s.scoreSection(), s.causeSection(), s.ruleSection())
+		all = append(all, s.scoreSection(), s.warningSection(), s.causeSection(), s.ruleSection())
 	}
 	all = append(all, s.stationaritySection(), s.comparisonSection())
 	return slices.DeleteFunc(all, func(s section) bool { return len(s.Rows) == 0 })

@@ -54,8 +54,10 @@ type Study struct {
 	tuning  *tune.Result
 	untuned string
 	scores  []modelScores
-	causes  causes
-	rules   []rule
+	// boxBooster is the plain rival of model default in warning of incidents.
+	boxBooster backtest.Result
+	causes     causes
+	rules      []rule
 }
 
 // Run studies a recording. One that is too short or has no failures is no
