@@ -26,6 +26,8 @@ window: expanding
 retention: 30d
 horizons: [1, 2, 3, 5]
 model: default
+# What to warn of, within so many intervals. A queue_length replaces the rate.
+incident: {failure_rate: 0.1, window: 5}
 
 targets:
   - name: chat

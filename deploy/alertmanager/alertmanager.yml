@@ -3,7 +3,7 @@ route:
   group_by: [alertname, namespace, job, target]
   routes:
     # The default waits, of 30 s and 5 min, would use up the warning.
-    - matchers: ['alertname =~ "FailcastFailuresForecast|FailcastEngineStalled"']
+    - matchers: ['alertname =~ "FailcastFailuresForecast|FailcastIncidentLikely|FailcastEngineStalled"']
       group_wait: 0s
       group_interval: 15s
       routes:
@@ -13,6 +13,9 @@ route:
 inhibit_rules:
   - source_matchers: ['alertname =~ "FailcastFailuresForecast|FailcastEngineStalled"', 'severity = "critical"']
     target_matchers: ['alertname = "FailcastFailuresForecast"', 'severity = "warning"']
+    equal: [job, instance, target]
+  - source_matchers: ['alertname =~ "FailcastFailuresForecast|FailcastEngineStalled"']
+    target_matchers: ['alertname = "FailcastIncidentLikely"']
     equal: [job, instance, target]
   - source_matchers: ['alertname = "FailcastForecastStale"']
     target_matchers: ['alertname = "FailcastSourceDown"']

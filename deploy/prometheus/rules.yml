@@ -48,6 +48,21 @@ groups:
           severity: critical
         annotations: *failures
 
+      - alert: FailcastIncidentLikely
+        expr: failcast_incident_probability_ratio >= 0.5 unless failcast_incident_ongoing == 1
+        keep_firing_for: 3m
+        labels:
+          severity: warning
+        annotations:
+          summary: An incident is likely at {{ $labels.target }}.
+          description: >-
+            {{ $of := printf "job=%q,instance=%q,target=%q" $labels.job $labels.instance $labels.target -}}
+            The chance is {{ $value | printf "%.2f" }}.
+            {{- range query (printf "failcast_time_to_incident_seconds{chance='0.5',%s}" $of) }}
+            It is expected in {{ .Value | humanizeDuration }}.
+            {{- end }}
+          runbook: docs/alerts.md#failcastincidentlikely
+
       - alert: FailcastEngineStalled
         expr: max without (state) (failcast_state{state="stalled"}) == 1
         keep_firing_for: 3m

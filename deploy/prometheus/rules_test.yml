@@ -63,6 +63,25 @@ tests:
     alert_rule_test:
       - {alertname: FailcastFailuresForecast, eval_time: 0m}
 
+  - name: a likely incident alerts with its time, until it is under way
+    interval: 1m
+    input_series:
+      - {series: 'failcast_incident_probability_ratio{job="f",instance="a",target="chat"}', values: 0.4 0.8 0.99x9}
+      - {series: 'failcast_incident_ongoing{job="f",instance="a",target="chat"}', values: 0 0 1x9}
+      - {series: 'failcast_time_to_incident_seconds{job="f",instance="a",target="chat",chance="0.1"}', values: 70x9}
+      - {series: 'failcast_time_to_incident_seconds{job="f",instance="a",target="chat",chance="0.5"}', values: 150x9}
+    alert_rule_test:
+      - {alertname: FailcastIncidentLikely, eval_time: 0m}
+      - alertname: FailcastIncidentLikely
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: *warning
+            exp_annotations:
+              summary: An incident is likely at chat.
+              description: The chance is 0.80. It is expected in 2m 30s.
+              runbook: docs/alerts.md#failcastincidentlikely
+      - {alertname: FailcastIncidentLikely, eval_time: 6m}
+
   - name: a stall alerts at once
     interval: 1m
     input_series:

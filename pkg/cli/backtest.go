@@ -15,9 +15,10 @@ import (
 
 type backtestCmd struct {
 	recordingFlags
+	incidentFlags
 	seriesFlags
 
-	Model       []backtest.Model `placeholder:"A,B" help:"Models to score: default, thesis, last, and the comparison models arma, var and univariate (default: default,thesis,last)."`
+	Model       []backtest.Model `placeholder:"A,B" help:"Models to score: default, thesis, last, the comparison models arma, var and univariate, and for incidents alone box-booster, lstm, sliding-box and wtte (default: default,thesis,last)."`
 	Window      trainingWindow   `placeholder:"expanding|fixed|DURATION" help:"What each refit learns from: all the past (the default), only what precedes --test-from, or a rolling window."`
 	Horizon     int              `default:"1" help:"How many intervals ahead to forecast."`
 	TestFrom    time.Time        `placeholder:"TIME" help:"First interval to forecast, in RFC 3339 (default: the recording's first)."`
@@ -27,6 +28,7 @@ type backtestCmd struct {
 }
 
 func (cmd *backtestCmd) Run(ctx context.Context, c *console) error {
+	cmd.incident = cmd.incidentFlags
 	if cmd.Series != "" {
 		return cmd.runSeries(ctx, c)
 	}
@@ -56,7 +58,7 @@ func (cmd *backtestCmd) Run(ctx context.Context, c *console) error {
 		if err != nil {
 			return err
 		}
-		if results[i].Score.N == 0 {
+		if results[i].Score.N == 0 && results[i].Warnings == nil {
 			c.logger.Warn("Nothing to score: "+results[i].WhyUnscored(), zap.String("model", string(opts.Model)))
 		}
 	}

@@ -59,6 +59,16 @@ func TestBacktestTakesItsWindowFromTheConfig(t *testing.T) {
 	}
 }
 
+func TestBacktestScoresWarnings(t *testing.T) {
+	flags := append([]string{"backtest", "--model", "default,box-booster", "--incident-queue", "50", "--incident-window", "2"}, queueingFlags(t, 45)...)
+	r := call(t, flags...)
+	for _, want := range []string{"T2P3R", "\nqueue-length ", "\nmean-duration ", "\nbox-booster, not retrained "} {
+		if r.status != exitOK || strings.Contains(r.stderr, "Nothing to score") || !strings.Contains(r.stdout, want) {
+			t.Fatalf("%q is not in %+v", want, r)
+		}
+	}
+}
+
 func TestBacktestRefuses(t *testing.T) {
 	requests := threeRequests(t)
 	for cause, flags := range map[string][]string{
@@ -71,6 +81,9 @@ func TestBacktestRefuses(t *testing.T) {
 		"a time to test from":     {"--window", "fixed"},
 		"no fixed window":         {"--window", "fixed", "--model", "default", "--test-from", "2026-03-02T09:01:00Z"},
 		"the recording ends at":   {"--test-from", "2026-03-02T09:03:00Z"},
+		"at most 1":               {"--incident-rate", "10"},
+		"--incident-window":       {"--incident-window", "0"},
+		"needs --metrics":         {"--incident-queue", "5"},
 		"--arma-order":            {"--arma-order", "2"},
 		"overwrite the input":     {"--predictions", requests},
 	} {

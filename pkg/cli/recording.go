@@ -21,11 +21,21 @@ type recordingFlags struct {
 	TimeZone string          `placeholder:"ZONE" help:"Time zone of time stamps that name none, such as Europe/Berlin (default: UTC)."`
 	Config   string          `placeholder:"FILE" help:"The daemon's YAML file, for a target's time-outs, log fields, match, signals and recipe. Flags replace its keys."`
 	Target   string          `placeholder:"NAME" help:"The target of --config, if it has several."`
+
+	// incident is set by the commands that have those flags.
+	incident incidentFlags
 }
 
 // resolve turns the flags into what recording.Load takes.
 func (f *recordingFlags) resolve() (recording.Files, forecast.Options, error) {
 	target, err := f.target()
+	if err == nil {
+		f.incident.apply(&target.Incident)
+		err = target.Incident.Validate()
+	}
+	if err == nil && f.incident.IncidentQueue != nil && f.Metrics == "" {
+		err = errors.New("--incident-queue needs --metrics, which show the queue")
+	}
 	if err != nil {
 		return recording.Files{}, forecast.Options{}, usageError{err}
 	}

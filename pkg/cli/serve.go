@@ -30,6 +30,8 @@ type serveCmd struct {
 	Horizon        []int            `placeholder:"N" help:"How many intervals ahead to forecast; repeatable (default: 1,2,3,5)."`
 	Model          *forecast.Model  `placeholder:"NAME" help:"Model to publish: default, thesis or last."`
 
+	incidentFlags
+
 	ReplicaCapacity *float64         `placeholder:"RATE" help:"Requests a second that one replica serves flat out (default: learnt from busy periods)."`
 	Utilization     *float64         `placeholder:"SHARE" help:"Share of the capacity that recommendations plan to use (default: 0.85)."`
 	StartupTime     *config.Duration `placeholder:"DURATION" help:"Time from asking for a replica until it serves (default: 3m)."`
@@ -94,6 +96,7 @@ func (cmd *serveCmd) override(c *config.Config) {
 	override(&c.Window, cmd.Window)
 	override(&c.Retention, cmd.Retention)
 	override(&c.Model, cmd.Model)
+	cmd.apply(&c.Incident)
 	override(&c.Scaling.ReplicaCapacity, cmd.ReplicaCapacity)
 	override(&c.Scaling.Utilization, cmd.Utilization)
 	override(&c.Scaling.StartupTime, cmd.StartupTime)

@@ -95,6 +95,11 @@ func TestEveryInterfaceGivesTheSameForecast(t *testing.T) {
 			t.Errorf("%s gives %v, want %v", prefix, got, rate)
 		}
 	}
+	if i := reply.GetIncident(); i.GetWindow().AsDuration() != 5*time.Hour || i.GetFailureRateThreshold() != 0.1 || !(i.GetProbability() > 0.5) ||
+		sum(t, metrics, "failcast_incident_probability_ratio{") != i.GetProbability() ||
+		sum(t, metrics, `failcast_time_to_incident_seconds{chance="0.1"`) != i.GetTimeToIncident()[0].GetWithin().AsDuration().Seconds() {
+		t.Errorf("incident = %v, and the metrics are\n%s", i, metrics)
+	}
 	if problems, err := promlint.New(strings.NewReader(metrics)).Lint(); err != nil || len(problems) > 0 || strings.Contains(metrics, " NaN") {
 		t.Errorf("the metrics have NaN or problems: %v, %v", problems, err)
 	}

@@ -290,8 +290,10 @@ type ForecastResponse struct {
 	// The clients' time-outs, shortest first.
 	Deadlines []*Deadline `protobuf:"bytes,12,rep,name=deadlines,proto3" json:"deadlines,omitempty"`
 	// How each horizon's recent forecasts turned out.
-	Scores        []*Score  `protobuf:"bytes,13,rep,name=scores,proto3" json:"scores,omitempty"`
-	Sources       []*Source `protobuf:"bytes,14,rep,name=sources,proto3" json:"sources,omitempty"`
+	Scores  []*Score  `protobuf:"bytes,13,rep,name=scores,proto3" json:"scores,omitempty"`
+	Sources []*Source `protobuf:"bytes,14,rep,name=sources,proto3" json:"sources,omitempty"`
+	// Unset without forecasts, and under any model but default.
+	Incident      *Incident `protobuf:"bytes,15,opt,name=incident,proto3" json:"incident,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -424,6 +426,13 @@ func (x *ForecastResponse) GetSources() []*Source {
 	return nil
 }
 
+func (x *ForecastResponse) GetIncident() *Incident {
+	if x != nil {
+		return x.Incident
+	}
+	return nil
+}
+
 // HorizonForecast is the failure rate expected of one coming interval.
 type HorizonForecast struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -521,6 +530,151 @@ func (x *HorizonForecast) GetExpectedFailures() float64 {
 	return 0
 }
 
+// Incident says how likely an incident is, and how soon.
+type Incident struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The chance that any interval of the window reaches the threshold.
+	Probability float64 `protobuf:"fixed64,1,opt,name=probability,proto3" json:"probability,omitempty"`
+	// The window starts where the last closed interval ends.
+	Window *durationpb.Duration `protobuf:"bytes,2,opt,name=window,proto3" json:"window,omitempty"`
+	// One of the two thresholds is set: an interval's failure rate, or the mean
+	// number of requests that wait during it.
+	FailureRateThreshold *float64 `protobuf:"fixed64,3,opt,name=failure_rate_threshold,json=failureRateThreshold,proto3,oneof" json:"failure_rate_threshold,omitempty"`
+	QueueLengthThreshold *float64 `protobuf:"fixed64,4,opt,name=queue_length_threshold,json=queueLengthThreshold,proto3,oneof" json:"queue_length_threshold,omitempty"`
+	// The last closed interval reached it already, so the probability is that of
+	// the incident going on.
+	Ongoing bool `protobuf:"varint,5,opt,name=ongoing,proto3" json:"ongoing,omitempty"`
+	// The quantiles 0.1, 0.5 and 0.9, as far as they lie within twice the window.
+	TimeToIncident []*TimeQuantile `protobuf:"bytes,6,rep,name=time_to_incident,json=timeToIncident,proto3" json:"time_to_incident,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
+}
+
+func (x *Incident) Reset() {
+	*x = Incident{}
+	mi := &file_failcast_v1_forecast_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Incident) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Incident) ProtoMessage() {}
+
+func (x *Incident) ProtoReflect() protoreflect.Message {
+	mi := &file_failcast_v1_forecast_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Incident.ProtoReflect.Descriptor instead.
+func (*Incident) Descriptor() ([]byte, []int) {
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Incident) GetProbability() float64 {
+	if x != nil {
+		return x.Probability
+	}
+	return 0
+}
+
+func (x *Incident) GetWindow() *durationpb.Duration {
+	if x != nil {
+		return x.Window
+	}
+	return nil
+}
+
+func (x *Incident) GetFailureRateThreshold() float64 {
+	if x != nil && x.FailureRateThreshold != nil {
+		return *x.FailureRateThreshold
+	}
+	return 0
+}
+
+func (x *Incident) GetQueueLengthThreshold() float64 {
+	if x != nil && x.QueueLengthThreshold != nil {
+		return *x.QueueLengthThreshold
+	}
+	return 0
+}
+
+func (x *Incident) GetOngoing() bool {
+	if x != nil {
+		return x.Ongoing
+	}
+	return false
+}
+
+func (x *Incident) GetTimeToIncident() []*TimeQuantile {
+	if x != nil {
+		return x.TimeToIncident
+	}
+	return nil
+}
+
+// TimeQuantile says that an event comes within a time with a certain chance.
+type TimeQuantile struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Quantile      float64                `protobuf:"fixed64,1,opt,name=quantile,proto3" json:"quantile,omitempty"`
+	Within        *durationpb.Duration   `protobuf:"bytes,2,opt,name=within,proto3" json:"within,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TimeQuantile) Reset() {
+	*x = TimeQuantile{}
+	mi := &file_failcast_v1_forecast_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TimeQuantile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TimeQuantile) ProtoMessage() {}
+
+func (x *TimeQuantile) ProtoReflect() protoreflect.Message {
+	mi := &file_failcast_v1_forecast_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TimeQuantile.ProtoReflect.Descriptor instead.
+func (*TimeQuantile) Descriptor() ([]byte, []int) {
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *TimeQuantile) GetQuantile() float64 {
+	if x != nil {
+		return x.Quantile
+	}
+	return 0
+}
+
+func (x *TimeQuantile) GetWithin() *durationpb.Duration {
+	if x != nil {
+		return x.Within
+	}
+	return nil
+}
+
 // Attribution is one input's part in a forecast.
 type Attribution struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -539,7 +693,7 @@ type Attribution struct {
 
 func (x *Attribution) Reset() {
 	*x = Attribution{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[3]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -551,7 +705,7 @@ func (x *Attribution) String() string {
 func (*Attribution) ProtoMessage() {}
 
 func (x *Attribution) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[3]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -564,7 +718,7 @@ func (x *Attribution) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attribution.ProtoReflect.Descriptor instead.
 func (*Attribution) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{3}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Attribution) GetFeature() string {
@@ -623,7 +777,7 @@ type Observation struct {
 
 func (x *Observation) Reset() {
 	*x = Observation{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[4]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -635,7 +789,7 @@ func (x *Observation) String() string {
 func (*Observation) ProtoMessage() {}
 
 func (x *Observation) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[4]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -648,7 +802,7 @@ func (x *Observation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Observation.ProtoReflect.Descriptor instead.
 func (*Observation) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{4}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Observation) GetIntervalStart() *timestamppb.Timestamp {
@@ -699,7 +853,7 @@ type Queue struct {
 
 func (x *Queue) Reset() {
 	*x = Queue{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[5]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -711,7 +865,7 @@ func (x *Queue) String() string {
 func (*Queue) ProtoMessage() {}
 
 func (x *Queue) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[5]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -724,7 +878,7 @@ func (x *Queue) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Queue.ProtoReflect.Descriptor instead.
 func (*Queue) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{5}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Queue) GetRunning() float64 {
@@ -787,7 +941,7 @@ type Cohort struct {
 
 func (x *Cohort) Reset() {
 	*x = Cohort{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[6]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -799,7 +953,7 @@ func (x *Cohort) String() string {
 func (*Cohort) ProtoMessage() {}
 
 func (x *Cohort) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[6]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -812,7 +966,7 @@ func (x *Cohort) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Cohort.ProtoReflect.Descriptor instead.
 func (*Cohort) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{6}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Cohort) GetAge() *durationpb.Duration {
@@ -843,7 +997,7 @@ type Deadline struct {
 
 func (x *Deadline) Reset() {
 	*x = Deadline{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[7]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -855,7 +1009,7 @@ func (x *Deadline) String() string {
 func (*Deadline) ProtoMessage() {}
 
 func (x *Deadline) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[7]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -868,7 +1022,7 @@ func (x *Deadline) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Deadline.ProtoReflect.Descriptor instead.
 func (*Deadline) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{7}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Deadline) GetAfter() *durationpb.Duration {
@@ -911,7 +1065,7 @@ type Score struct {
 
 func (x *Score) Reset() {
 	*x = Score{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[8]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -923,7 +1077,7 @@ func (x *Score) String() string {
 func (*Score) ProtoMessage() {}
 
 func (x *Score) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[8]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -936,7 +1090,7 @@ func (x *Score) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Score.ProtoReflect.Descriptor instead.
 func (*Score) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{8}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Score) GetHorizon() uint32 {
@@ -1003,7 +1157,7 @@ type Source struct {
 
 func (x *Source) Reset() {
 	*x = Source{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[9]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1015,7 +1169,7 @@ func (x *Source) String() string {
 func (*Source) ProtoMessage() {}
 
 func (x *Source) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[9]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1028,7 +1182,7 @@ func (x *Source) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Source.ProtoReflect.Descriptor instead.
 func (*Source) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{9}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Source) GetKind() SourceKind {
@@ -1071,7 +1225,7 @@ type ExplainRequest struct {
 
 func (x *ExplainRequest) Reset() {
 	*x = ExplainRequest{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[10]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1083,7 +1237,7 @@ func (x *ExplainRequest) String() string {
 func (*ExplainRequest) ProtoMessage() {}
 
 func (x *ExplainRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[10]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1096,7 +1250,7 @@ func (x *ExplainRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainRequest.ProtoReflect.Descriptor instead.
 func (*ExplainRequest) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{10}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ExplainRequest) GetTarget() string {
@@ -1131,7 +1285,7 @@ type ExplainResponse struct {
 
 func (x *ExplainResponse) Reset() {
 	*x = ExplainResponse{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[11]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1143,7 +1297,7 @@ func (x *ExplainResponse) String() string {
 func (*ExplainResponse) ProtoMessage() {}
 
 func (x *ExplainResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[11]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1156,7 +1310,7 @@ func (x *ExplainResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExplainResponse.ProtoReflect.Descriptor instead.
 func (*ExplainResponse) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{11}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ExplainResponse) GetTarget() string {
@@ -1211,7 +1365,7 @@ type WatchForecastRequest struct {
 
 func (x *WatchForecastRequest) Reset() {
 	*x = WatchForecastRequest{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[12]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1223,7 +1377,7 @@ func (x *WatchForecastRequest) String() string {
 func (*WatchForecastRequest) ProtoMessage() {}
 
 func (x *WatchForecastRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[12]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1236,7 +1390,7 @@ func (x *WatchForecastRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchForecastRequest.ProtoReflect.Descriptor instead.
 func (*WatchForecastRequest) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{12}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *WatchForecastRequest) GetTarget() string {
@@ -1256,7 +1410,7 @@ type WatchForecastResponse struct {
 
 func (x *WatchForecastResponse) Reset() {
 	*x = WatchForecastResponse{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[13]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1268,7 +1422,7 @@ func (x *WatchForecastResponse) String() string {
 func (*WatchForecastResponse) ProtoMessage() {}
 
 func (x *WatchForecastResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[13]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1281,7 +1435,7 @@ func (x *WatchForecastResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchForecastResponse.ProtoReflect.Descriptor instead.
 func (*WatchForecastResponse) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{13}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *WatchForecastResponse) GetForecast() *ForecastResponse {
@@ -1300,7 +1454,7 @@ type ListTargetsRequest struct {
 
 func (x *ListTargetsRequest) Reset() {
 	*x = ListTargetsRequest{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[14]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1312,7 +1466,7 @@ func (x *ListTargetsRequest) String() string {
 func (*ListTargetsRequest) ProtoMessage() {}
 
 func (x *ListTargetsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[14]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1325,7 +1479,7 @@ func (x *ListTargetsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTargetsRequest.ProtoReflect.Descriptor instead.
 func (*ListTargetsRequest) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{14}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{16}
 }
 
 // ListTargetsResponse lists the targets in the order of their configuration.
@@ -1338,7 +1492,7 @@ type ListTargetsResponse struct {
 
 func (x *ListTargetsResponse) Reset() {
 	*x = ListTargetsResponse{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[15]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1350,7 +1504,7 @@ func (x *ListTargetsResponse) String() string {
 func (*ListTargetsResponse) ProtoMessage() {}
 
 func (x *ListTargetsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[15]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1363,7 +1517,7 @@ func (x *ListTargetsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListTargetsResponse.ProtoReflect.Descriptor instead.
 func (*ListTargetsResponse) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{15}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ListTargetsResponse) GetTargets() []*Target {
@@ -1389,7 +1543,7 @@ type Target struct {
 
 func (x *Target) Reset() {
 	*x = Target{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[16]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1401,7 +1555,7 @@ func (x *Target) String() string {
 func (*Target) ProtoMessage() {}
 
 func (x *Target) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[16]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1414,7 +1568,7 @@ func (x *Target) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Target.ProtoReflect.Descriptor instead.
 func (*Target) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{16}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Target) GetName() string {
@@ -1470,7 +1624,7 @@ type ReportRequestsRequest struct {
 
 func (x *ReportRequestsRequest) Reset() {
 	*x = ReportRequestsRequest{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[17]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1482,7 +1636,7 @@ func (x *ReportRequestsRequest) String() string {
 func (*ReportRequestsRequest) ProtoMessage() {}
 
 func (x *ReportRequestsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[17]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1495,7 +1649,7 @@ func (x *ReportRequestsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportRequestsRequest.ProtoReflect.Descriptor instead.
 func (*ReportRequestsRequest) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{17}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ReportRequestsRequest) GetTarget() string {
@@ -1532,7 +1686,7 @@ type RequestRecord struct {
 
 func (x *RequestRecord) Reset() {
 	*x = RequestRecord{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[18]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1544,7 +1698,7 @@ func (x *RequestRecord) String() string {
 func (*RequestRecord) ProtoMessage() {}
 
 func (x *RequestRecord) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[18]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1557,7 +1711,7 @@ func (x *RequestRecord) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RequestRecord.ProtoReflect.Descriptor instead.
 func (*RequestRecord) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{18}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *RequestRecord) GetRequestId() string {
@@ -1630,7 +1784,7 @@ type ReportRequestsResponse struct {
 
 func (x *ReportRequestsResponse) Reset() {
 	*x = ReportRequestsResponse{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[19]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1642,7 +1796,7 @@ func (x *ReportRequestsResponse) String() string {
 func (*ReportRequestsResponse) ProtoMessage() {}
 
 func (x *ReportRequestsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[19]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1655,7 +1809,7 @@ func (x *ReportRequestsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportRequestsResponse.ProtoReflect.Descriptor instead.
 func (*ReportRequestsResponse) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{19}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ReportRequestsResponse) GetAccepted() uint32 {
@@ -1713,7 +1867,7 @@ type Rejection struct {
 
 func (x *Rejection) Reset() {
 	*x = Rejection{}
-	mi := &file_failcast_v1_forecast_proto_msgTypes[20]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1725,7 +1879,7 @@ func (x *Rejection) String() string {
 func (*Rejection) ProtoMessage() {}
 
 func (x *Rejection) ProtoReflect() protoreflect.Message {
-	mi := &file_failcast_v1_forecast_proto_msgTypes[20]
+	mi := &file_failcast_v1_forecast_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1738,7 +1892,7 @@ func (x *Rejection) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Rejection.ProtoReflect.Descriptor instead.
 func (*Rejection) Descriptor() ([]byte, []int) {
-	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{20}
+	return file_failcast_v1_forecast_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Rejection) GetRecord() uint32 {
@@ -1761,7 +1915,7 @@ const file_failcast_v1_forecast_proto_rawDesc = "" +
 	"\n" +
 	"\x1afailcast/v1/forecast.proto\x12\vfailcast.v1\x1a\x1bfailcast/v1/recommend.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\")\n" +
 	"\x0fForecastRequest\x12\x16\n" +
-	"\x06target\x18\x01 \x01(\tR\x06target\"\xe5\x04\n" +
+	"\x06target\x18\x01 \x01(\tR\x06target\"\x98\x05\n" +
 	"\x10ForecastResponse\x12\x16\n" +
 	"\x06target\x18\x01 \x01(\tR\x06target\x12(\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x12.failcast.v1.StateR\x05state\x12\x16\n" +
@@ -1777,7 +1931,8 @@ const file_failcast_v1_forecast_proto_rawDesc = "" +
 	"\x05queue\x18\v \x01(\v2\x12.failcast.v1.QueueR\x05queue\x123\n" +
 	"\tdeadlines\x18\f \x03(\v2\x15.failcast.v1.DeadlineR\tdeadlines\x12*\n" +
 	"\x06scores\x18\r \x03(\v2\x12.failcast.v1.ScoreR\x06scores\x12-\n" +
-	"\asources\x18\x0e \x03(\v2\x13.failcast.v1.SourceR\asources\"\xeb\x02\n" +
+	"\asources\x18\x0e \x03(\v2\x13.failcast.v1.SourceR\asources\x121\n" +
+	"\bincident\x18\x0f \x01(\v2\x15.failcast.v1.IncidentR\bincident\"\xeb\x02\n" +
 	"\x0fHorizonForecast\x12\x18\n" +
 	"\ahorizon\x18\x01 \x01(\rR\ahorizon\x12A\n" +
 	"\x0einterval_start\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\rintervalStart\x12!\n" +
@@ -1789,7 +1944,19 @@ const file_failcast_v1_forecast_proto_rawDesc = "" +
 	"\x06_lowerB\b\n" +
 	"\x06_upperB\x14\n" +
 	"\x12_expected_requestsB\x14\n" +
-	"\x12_expected_failures\"\xc1\x01\n" +
+	"\x12_expected_failures\"\xea\x02\n" +
+	"\bIncident\x12 \n" +
+	"\vprobability\x18\x01 \x01(\x01R\vprobability\x121\n" +
+	"\x06window\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x06window\x129\n" +
+	"\x16failure_rate_threshold\x18\x03 \x01(\x01H\x00R\x14failureRateThreshold\x88\x01\x01\x129\n" +
+	"\x16queue_length_threshold\x18\x04 \x01(\x01H\x01R\x14queueLengthThreshold\x88\x01\x01\x12\x18\n" +
+	"\aongoing\x18\x05 \x01(\bR\aongoing\x12C\n" +
+	"\x10time_to_incident\x18\x06 \x03(\v2\x19.failcast.v1.TimeQuantileR\x0etimeToIncidentB\x19\n" +
+	"\x17_failure_rate_thresholdB\x19\n" +
+	"\x17_queue_length_threshold\"]\n" +
+	"\fTimeQuantile\x12\x1a\n" +
+	"\bquantile\x18\x01 \x01(\x01R\bquantile\x121\n" +
+	"\x06within\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x06within\"\xc1\x01\n" +
 	"\vAttribution\x12\x18\n" +
 	"\afeature\x18\x01 \x01(\tR\afeature\x12 \n" +
 	"\vdescription\x18\x02 \x01(\tR\vdescription\x12\x10\n" +
@@ -1949,7 +2116,7 @@ func file_failcast_v1_forecast_proto_rawDescGZIP() []byte {
 }
 
 var file_failcast_v1_forecast_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
-var file_failcast_v1_forecast_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
+var file_failcast_v1_forecast_proto_msgTypes = make([]protoimpl.MessageInfo, 23)
 var file_failcast_v1_forecast_proto_goTypes = []any{
 	(State)(0),                     // 0: failcast.v1.State
 	(SourceKind)(0),                // 1: failcast.v1.SourceKind
@@ -1957,76 +2124,82 @@ var file_failcast_v1_forecast_proto_goTypes = []any{
 	(*ForecastRequest)(nil),        // 3: failcast.v1.ForecastRequest
 	(*ForecastResponse)(nil),       // 4: failcast.v1.ForecastResponse
 	(*HorizonForecast)(nil),        // 5: failcast.v1.HorizonForecast
-	(*Attribution)(nil),            // 6: failcast.v1.Attribution
-	(*Observation)(nil),            // 7: failcast.v1.Observation
-	(*Queue)(nil),                  // 8: failcast.v1.Queue
-	(*Cohort)(nil),                 // 9: failcast.v1.Cohort
-	(*Deadline)(nil),               // 10: failcast.v1.Deadline
-	(*Score)(nil),                  // 11: failcast.v1.Score
-	(*Source)(nil),                 // 12: failcast.v1.Source
-	(*ExplainRequest)(nil),         // 13: failcast.v1.ExplainRequest
-	(*ExplainResponse)(nil),        // 14: failcast.v1.ExplainResponse
-	(*WatchForecastRequest)(nil),   // 15: failcast.v1.WatchForecastRequest
-	(*WatchForecastResponse)(nil),  // 16: failcast.v1.WatchForecastResponse
-	(*ListTargetsRequest)(nil),     // 17: failcast.v1.ListTargetsRequest
-	(*ListTargetsResponse)(nil),    // 18: failcast.v1.ListTargetsResponse
-	(*Target)(nil),                 // 19: failcast.v1.Target
-	(*ReportRequestsRequest)(nil),  // 20: failcast.v1.ReportRequestsRequest
-	(*RequestRecord)(nil),          // 21: failcast.v1.RequestRecord
-	(*ReportRequestsResponse)(nil), // 22: failcast.v1.ReportRequestsResponse
-	(*Rejection)(nil),              // 23: failcast.v1.Rejection
-	(*timestamppb.Timestamp)(nil),  // 24: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),    // 25: google.protobuf.Duration
-	(*RecommendRequest)(nil),       // 26: failcast.v1.RecommendRequest
-	(*RecommendResponse)(nil),      // 27: failcast.v1.RecommendResponse
+	(*Incident)(nil),               // 6: failcast.v1.Incident
+	(*TimeQuantile)(nil),           // 7: failcast.v1.TimeQuantile
+	(*Attribution)(nil),            // 8: failcast.v1.Attribution
+	(*Observation)(nil),            // 9: failcast.v1.Observation
+	(*Queue)(nil),                  // 10: failcast.v1.Queue
+	(*Cohort)(nil),                 // 11: failcast.v1.Cohort
+	(*Deadline)(nil),               // 12: failcast.v1.Deadline
+	(*Score)(nil),                  // 13: failcast.v1.Score
+	(*Source)(nil),                 // 14: failcast.v1.Source
+	(*ExplainRequest)(nil),         // 15: failcast.v1.ExplainRequest
+	(*ExplainResponse)(nil),        // 16: failcast.v1.ExplainResponse
+	(*WatchForecastRequest)(nil),   // 17: failcast.v1.WatchForecastRequest
+	(*WatchForecastResponse)(nil),  // 18: failcast.v1.WatchForecastResponse
+	(*ListTargetsRequest)(nil),     // 19: failcast.v1.ListTargetsRequest
+	(*ListTargetsResponse)(nil),    // 20: failcast.v1.ListTargetsResponse
+	(*Target)(nil),                 // 21: failcast.v1.Target
+	(*ReportRequestsRequest)(nil),  // 22: failcast.v1.ReportRequestsRequest
+	(*RequestRecord)(nil),          // 23: failcast.v1.RequestRecord
+	(*ReportRequestsResponse)(nil), // 24: failcast.v1.ReportRequestsResponse
+	(*Rejection)(nil),              // 25: failcast.v1.Rejection
+	(*timestamppb.Timestamp)(nil),  // 26: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),    // 27: google.protobuf.Duration
+	(*RecommendRequest)(nil),       // 28: failcast.v1.RecommendRequest
+	(*RecommendResponse)(nil),      // 29: failcast.v1.RecommendResponse
 }
 var file_failcast_v1_forecast_proto_depIdxs = []int32{
 	0,  // 0: failcast.v1.ForecastResponse.state:type_name -> failcast.v1.State
-	24, // 1: failcast.v1.ForecastResponse.time:type_name -> google.protobuf.Timestamp
-	25, // 2: failcast.v1.ForecastResponse.interval:type_name -> google.protobuf.Duration
+	26, // 1: failcast.v1.ForecastResponse.time:type_name -> google.protobuf.Timestamp
+	27, // 2: failcast.v1.ForecastResponse.interval:type_name -> google.protobuf.Duration
 	5,  // 3: failcast.v1.ForecastResponse.forecasts:type_name -> failcast.v1.HorizonForecast
-	6,  // 4: failcast.v1.ForecastResponse.causes:type_name -> failcast.v1.Attribution
-	7,  // 5: failcast.v1.ForecastResponse.observed:type_name -> failcast.v1.Observation
-	8,  // 6: failcast.v1.ForecastResponse.queue:type_name -> failcast.v1.Queue
-	10, // 7: failcast.v1.ForecastResponse.deadlines:type_name -> failcast.v1.Deadline
-	11, // 8: failcast.v1.ForecastResponse.scores:type_name -> failcast.v1.Score
-	12, // 9: failcast.v1.ForecastResponse.sources:type_name -> failcast.v1.Source
-	24, // 10: failcast.v1.HorizonForecast.interval_start:type_name -> google.protobuf.Timestamp
-	24, // 11: failcast.v1.Observation.interval_start:type_name -> google.protobuf.Timestamp
-	25, // 12: failcast.v1.Queue.oldest_age:type_name -> google.protobuf.Duration
-	9,  // 13: failcast.v1.Queue.cohorts:type_name -> failcast.v1.Cohort
-	25, // 14: failcast.v1.Cohort.age:type_name -> google.protobuf.Duration
-	25, // 15: failcast.v1.Deadline.after:type_name -> google.protobuf.Duration
-	1,  // 16: failcast.v1.Source.kind:type_name -> failcast.v1.SourceKind
-	5,  // 17: failcast.v1.ExplainResponse.forecast:type_name -> failcast.v1.HorizonForecast
-	6,  // 18: failcast.v1.ExplainResponse.attributions:type_name -> failcast.v1.Attribution
-	4,  // 19: failcast.v1.WatchForecastResponse.forecast:type_name -> failcast.v1.ForecastResponse
-	19, // 20: failcast.v1.ListTargetsResponse.targets:type_name -> failcast.v1.Target
-	0,  // 21: failcast.v1.Target.state:type_name -> failcast.v1.State
-	12, // 22: failcast.v1.Target.sources:type_name -> failcast.v1.Source
-	21, // 23: failcast.v1.ReportRequestsRequest.requests:type_name -> failcast.v1.RequestRecord
-	24, // 24: failcast.v1.RequestRecord.request_start:type_name -> google.protobuf.Timestamp
-	24, // 25: failcast.v1.RequestRecord.request_end:type_name -> google.protobuf.Timestamp
-	25, // 26: failcast.v1.RequestRecord.request_duration:type_name -> google.protobuf.Duration
-	2,  // 27: failcast.v1.RequestRecord.outcome:type_name -> failcast.v1.Outcome
-	23, // 28: failcast.v1.ReportRequestsResponse.rejections:type_name -> failcast.v1.Rejection
-	3,  // 29: failcast.v1.ForecastService.Forecast:input_type -> failcast.v1.ForecastRequest
-	13, // 30: failcast.v1.ForecastService.Explain:input_type -> failcast.v1.ExplainRequest
-	15, // 31: failcast.v1.ForecastService.WatchForecast:input_type -> failcast.v1.WatchForecastRequest
-	17, // 32: failcast.v1.ForecastService.ListTargets:input_type -> failcast.v1.ListTargetsRequest
-	20, // 33: failcast.v1.ForecastService.ReportRequests:input_type -> failcast.v1.ReportRequestsRequest
-	26, // 34: failcast.v1.ForecastService.Recommend:input_type -> failcast.v1.RecommendRequest
-	4,  // 35: failcast.v1.ForecastService.Forecast:output_type -> failcast.v1.ForecastResponse
-	14, // 36: failcast.v1.ForecastService.Explain:output_type -> failcast.v1.ExplainResponse
-	16, // 37: failcast.v1.ForecastService.WatchForecast:output_type -> failcast.v1.WatchForecastResponse
-	18, // 38: failcast.v1.ForecastService.ListTargets:output_type -> failcast.v1.ListTargetsResponse
-	22, // 39: failcast.v1.ForecastService.ReportRequests:output_type -> failcast.v1.ReportRequestsResponse
-	27, // 40: failcast.v1.ForecastService.Recommend:output_type -> failcast.v1.RecommendResponse
-	35, // [35:41] is the sub-list for method output_type
-	29, // [29:35] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	8,  // 4: failcast.v1.ForecastResponse.causes:type_name -> failcast.v1.Attribution
+	9,  // 5: failcast.v1.ForecastResponse.observed:type_name -> failcast.v1.Observation
+	10, // 6: failcast.v1.ForecastResponse.queue:type_name -> failcast.v1.Queue
+	12, // 7: failcast.v1.ForecastResponse.deadlines:type_name -> failcast.v1.Deadline
+	13, // 8: failcast.v1.ForecastResponse.scores:type_name -> failcast.v1.Score
+	14, // 9: failcast.v1.ForecastResponse.sources:type_name -> failcast.v1.Source
+	6,  // 10: failcast.v1.ForecastResponse.incident:type_name -> failcast.v1.Incident
+	26, // 11: failcast.v1.HorizonForecast.interval_start:type_name -> google.protobuf.Timestamp
+	27, // 12: failcast.v1.Incident.window:type_name -> google.protobuf.Duration
+	7,  // 13: failcast.v1.Incident.time_to_incident:type_name -> failcast.v1.TimeQuantile
+	27, // 14: failcast.v1.TimeQuantile.within:type_name -> google.protobuf.Duration
+	26, // 15: failcast.v1.Observation.interval_start:type_name -> google.protobuf.Timestamp
+	27, // 16: failcast.v1.Queue.oldest_age:type_name -> google.protobuf.Duration
+	11, // 17: failcast.v1.Queue.cohorts:type_name -> failcast.v1.Cohort
+	27, // 18: failcast.v1.Cohort.age:type_name -> google.protobuf.Duration
+	27, // 19: failcast.v1.Deadline.after:type_name -> google.protobuf.Duration
+	1,  // 20: failcast.v1.Source.kind:type_name -> failcast.v1.SourceKind
+	5,  // 21: failcast.v1.ExplainResponse.forecast:type_name -> failcast.v1.HorizonForecast
+	8,  // 22: failcast.v1.ExplainResponse.attributions:type_name -> failcast.v1.Attribution
+	4,  // 23: failcast.v1.WatchForecastResponse.forecast:type_name -> failcast.v1.ForecastResponse
+	21, // 24: failcast.v1.ListTargetsResponse.targets:type_name -> failcast.v1.Target
+	0,  // 25: failcast.v1.Target.state:type_name -> failcast.v1.State
+	14, // 26: failcast.v1.Target.sources:type_name -> failcast.v1.Source
+	23, // 27: failcast.v1.ReportRequestsRequest.requests:type_name -> failcast.v1.RequestRecord
+	26, // 28: failcast.v1.RequestRecord.request_start:type_name -> google.protobuf.Timestamp
+	26, // 29: failcast.v1.RequestRecord.request_end:type_name -> google.protobuf.Timestamp
+	27, // 30: failcast.v1.RequestRecord.request_duration:type_name -> google.protobuf.Duration
+	2,  // 31: failcast.v1.RequestRecord.outcome:type_name -> failcast.v1.Outcome
+	25, // 32: failcast.v1.ReportRequestsResponse.rejections:type_name -> failcast.v1.Rejection
+	3,  // 33: failcast.v1.ForecastService.Forecast:input_type -> failcast.v1.ForecastRequest
+	15, // 34: failcast.v1.ForecastService.Explain:input_type -> failcast.v1.ExplainRequest
+	17, // 35: failcast.v1.ForecastService.WatchForecast:input_type -> failcast.v1.WatchForecastRequest
+	19, // 36: failcast.v1.ForecastService.ListTargets:input_type -> failcast.v1.ListTargetsRequest
+	22, // 37: failcast.v1.ForecastService.ReportRequests:input_type -> failcast.v1.ReportRequestsRequest
+	28, // 38: failcast.v1.ForecastService.Recommend:input_type -> failcast.v1.RecommendRequest
+	4,  // 39: failcast.v1.ForecastService.Forecast:output_type -> failcast.v1.ForecastResponse
+	16, // 40: failcast.v1.ForecastService.Explain:output_type -> failcast.v1.ExplainResponse
+	18, // 41: failcast.v1.ForecastService.WatchForecast:output_type -> failcast.v1.WatchForecastResponse
+	20, // 42: failcast.v1.ForecastService.ListTargets:output_type -> failcast.v1.ListTargetsResponse
+	24, // 43: failcast.v1.ForecastService.ReportRequests:output_type -> failcast.v1.ReportRequestsResponse
+	29, // 44: failcast.v1.ForecastService.Recommend:output_type -> failcast.v1.RecommendResponse
+	39, // [39:45] is the sub-list for method output_type
+	33, // [33:39] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_failcast_v1_forecast_proto_init() }
@@ -2037,21 +2210,22 @@ func file_failcast_v1_forecast_proto_init() {
 	file_failcast_v1_recommend_proto_init()
 	file_failcast_v1_forecast_proto_msgTypes[2].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[3].OneofWrappers = []any{}
-	file_failcast_v1_forecast_proto_msgTypes[4].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[5].OneofWrappers = []any{}
+	file_failcast_v1_forecast_proto_msgTypes[6].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[7].OneofWrappers = []any{}
-	file_failcast_v1_forecast_proto_msgTypes[8].OneofWrappers = []any{}
-	file_failcast_v1_forecast_proto_msgTypes[11].OneofWrappers = []any{}
-	file_failcast_v1_forecast_proto_msgTypes[16].OneofWrappers = []any{}
+	file_failcast_v1_forecast_proto_msgTypes[9].OneofWrappers = []any{}
+	file_failcast_v1_forecast_proto_msgTypes[10].OneofWrappers = []any{}
+	file_failcast_v1_forecast_proto_msgTypes[13].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[18].OneofWrappers = []any{}
 	file_failcast_v1_forecast_proto_msgTypes[20].OneofWrappers = []any{}
+	file_failcast_v1_forecast_proto_msgTypes[22].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_failcast_v1_forecast_proto_rawDesc), len(file_failcast_v1_forecast_proto_rawDesc)),
 			NumEnums:      3,
-			NumMessages:   21,
+			NumMessages:   23,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

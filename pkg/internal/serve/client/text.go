@@ -11,6 +11,7 @@ import (
 	"github.com/prometheus/common/model"
 
 	failcastv1 "github.com/failcast/failcast/pkg/api/failcast/v1"
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/serve/status"
 )
 
@@ -58,8 +59,29 @@ func writeCauses(w io.Writer, causes []*failcastv1.Attribution) {
 	}
 }
 
+func writeIncident(w io.Writer, i *failcastv1.Incident) {
+	if i == nil {
+		return
+	}
+	what := incident.Definition{FailureRate: i.GetFailureRateThreshold(), QueueLength: i.GetQueueLengthThreshold()}
+	chance := fmt.Sprintf("%s chance of %v within %v", status.Percent(i.GetProbability()), what, model.Duration(i.GetWindow().AsDuration()))
+	if i.GetOngoing() {
+		fmt.Fprintf(w, "Incident:\tunder way; a further %s\n", chance)
+		return
+	}
+	fmt.Fprintf(w, "Incident:\t%s\n", chance)
+	var times []string
+	for _, q := range i.GetTimeToIncident() {
+		times = append(times, fmt.Sprintf("%s within %v", status.Percent(q.GetQuantile()), rounded(q.GetWithin().AsDuration())))
+	}
+	if len(times) > 0 {
+		fmt.Fprintf(w, "Time to incident:\t%s\n", strings.Join(times, ", "))
+	}
+}
+
 func writeFacts(w io.Writer, r *failcastv1.ForecastResponse) {
 	fmt.Fprintln(w)
+	writeIncident(w, r.GetIncident())
 	if o := r.GetObserved(); o != nil {
 		fmt.Fprintf(w, "Last interval:\t%d of %d requests failed (%s)\n", o.GetFailures(), o.GetRequests(), percent(o.FailureRate))
 	}

@@ -10,6 +10,7 @@ import (
 	promconfig "github.com/prometheus/common/config"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/source"
 	"github.com/failcast/failcast/pkg/internal/source/backfill"
 	"github.com/failcast/failcast/pkg/internal/source/metric"
@@ -52,7 +53,8 @@ type Target struct {
 	Model     forecast.Model `yaml:"model"`
 	Thesis    Recipe         `yaml:"thesis"`
 
-	Scaling Scaling `yaml:"scaling"`
+	Incident Incident `yaml:"incident"`
+	Scaling  Scaling  `yaml:"scaling"`
 }
 
 // Signal is an extra feature: one of the engine's metrics, or a PromQL query.
@@ -112,6 +114,7 @@ func defaultTarget() Target {
 		Horizons:   forecast.DefaultHorizons,
 		Model:      forecast.Default,
 		Thesis:     Recipe(forecast.PaperRecipe),
+		Incident:   Incident{FailureRate: incident.DefaultFailureRate, Window: incident.DefaultWindow},
 		Scaling:    defaultScaling(),
 	}
 }
@@ -147,6 +150,7 @@ func (t Target) CoreOptions() forecast.Options {
 		Horizons:  t.Horizons,
 		Deadlines: t.deadlines(),
 		Recipe:    forecast.Recipe(t.Thesis),
+		Incident:  t.Incident.definition(),
 		HasEngine: len(t.Engines) > 0,
 		HasLog:    len(t.RequestLogs) > 0 || len(t.Engines) == 0,
 		Live:      true,

@@ -27,7 +27,7 @@ const (
 var signalName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_:]*$`)
 
 func (t Target) validate() error {
-	for _, check := range []func() error{t.checkName, t.checkTimes, t.checkModel, t.checkScaling, t.checkLogs, t.checkSignals, t.checkEngines} {
+	for _, check := range []func() error{t.checkName, t.checkTimes, t.checkIncident, t.checkModel, t.checkScaling, t.checkLogs, t.checkSignals, t.checkEngines} {
 		if err := check(); err != nil {
 			return err
 		}

@@ -41,6 +41,7 @@ func (c Collector) Collect(out chan<- prometheus.Metric) {
 		e := exporter{s, out}
 		e.state()
 		e.forecasts()
+		e.incident()
 		e.observed()
 		e.queue()
 		e.scores()

@@ -24,6 +24,11 @@ var (
 	topCause         = gauge("forecast_top_cause_ratio", "Attribution of the feature that raises the forecast most. Absent when none raises it.", "horizon", "feature")
 	attribution      = gauge("feature_attribution_ratio", "A feature's part in the nearest forecast, summed over its lags. With the feature baseline, they add up to the forecast.", "feature")
 
+	incidentChance  = gauge("incident_probability_ratio", "Chance that an interval of the incident window reaches the threshold. Absent without a forecast.")
+	incidentOngoing = gauge("incident_ongoing", "1 if the last closed interval reached the threshold already.")
+	incidentWindow  = gauge("incident_window_seconds", "How far the incident probability looks ahead.")
+	incidentOnset   = gauge("time_to_incident_seconds", "Time within which an incident starts with a chance of 0.1, 0.5 or 0.9. Absent beyond twice the window.", "chance")
+
 	observedRate     = gauge("observed_failure_ratio", "Share of requests that failed in the last closed interval. Absent when none ended.")
 	observedRequests = gauge("observed_requests", "Requests that ended in the last closed interval.")
 	observedFailures = gauge("observed_failures", "Requests that failed in the last closed interval.")

@@ -10,6 +10,7 @@ import (
 
 	failcastv1 "github.com/failcast/failcast/pkg/api/failcast/v1"
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/serve/target"
 )
@@ -31,6 +32,9 @@ func forecastResponse(s *target.Status) *failcastv1.ForecastResponse {
 	}
 	if s.OutcomesKnown() {
 		r.Observed = observation(s.Observed)
+	}
+	if s.Incident != nil {
+		r.Incident = incidentForecast(s.Incident, s.Interval)
 	}
 	if len(s.Forecasts) > 0 {
 		r.Causes = each(s.Forecasts[0].Causes(), attribution)
@@ -67,6 +71,23 @@ func horizonForecast(f forecast.Forecast) *failcastv1.HorizonForecast {
 		ExpectedRequests: known(f.Requests),
 		ExpectedFailures: known(f.Failures()),
 	}
+}
+
+func incidentForecast(f *incident.Forecast, interval time.Duration) *failcastv1.Incident {
+	r := &failcastv1.Incident{
+		Probability: f.Probability,
+		Window:      durationpb.New(time.Duration(f.Window) * interval),
+		Ongoing:     f.Ongoing,
+		TimeToIncident: each(f.Onset, func(q incident.Quantile) *failcastv1.TimeQuantile {
+			return &failcastv1.TimeQuantile{Quantile: q.Level, Within: durationpb.New(q.Within)}
+		}),
+	}
+	if f.OfQueue() {
+		r.QueueLengthThreshold = known(f.QueueLength)
+	} else {
+		r.FailureRateThreshold = known(f.FailureRate)
+	}
+	return r
 }
 
 func attribution(a forecast.Attribution) *failcastv1.Attribution {

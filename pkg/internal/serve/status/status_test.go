@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/source"
 )
 
@@ -41,6 +42,10 @@ func example(state forecast.State) Target {
 	}
 
 	s.Observed.Outcomes[source.Success] = 180
+	s.Incident = &incident.Forecast{
+		Definition: incident.Definition{}.WithDefaults(), Probability: 0.93,
+		Onset: []incident.Quantile{{Level: 0.1, Within: time.Minute}, {Level: 0.5, Within: 100 * time.Second}},
+	}
 	for i := range 60 {
 		rate := 0.5 * math.Exp(-math.Pow(float64(i-20)/4, 2))
 		o := forecast.Outcome{Start: now.Add(time.Duration(i-60) * time.Minute), Requests: 180, Actual: rate, Forecast: 0.9 * rate, Lower: 0.7 * rate, Upper: 0.01 + 1.2*rate}
@@ -115,6 +120,13 @@ func TestPageExplainsTheTroubleAhead(t *testing.T) {
 		"Why 42% in 3 min percentage points requests about to reach their deadline +34 KV cache in use +8.4 length of prompts −4.2",
 		"1 min 2.0% 8.0% 91% 58",
 		`trouble request log /var/log/nginx/llm.log line 812: "<img src=x>" is not a time`)
+}
+
+func TestPageWarnsOfAnIncident(t *testing.T) {
+	target := example(forecast.Ready)
+	shows(t, get(t, handlerOf(target), "/", http.StatusOK), "Incident within 5 min", "93% chance", "in about 100 s")
+	target.Snapshot.Incident.Probability = 0.02
+	shows(t, get(t, handlerOf(target), "/", http.StatusOK), "of a failure rate of 10% or more")
 }
 
 func TestUnknownIsNotShownAsZero(t *testing.T) {

@@ -116,12 +116,13 @@ type detail struct {
 	Snapshot *forecast.Snapshot
 	Interval string
 	// Reach is how far the last horizon lies ahead.
-	Reach   string
-	Queue   queue
-	Chart   *chart
-	Causes  causes
-	Scores  []score
-	Sources []Source
+	Reach    string
+	Incident *outlook
+	Queue    queue
+	Chart    *chart
+	Causes   causes
+	Scores   []score
+	Sources  []Source
 }
 
 func newDetail(t Target, c clock) *detail {
@@ -130,6 +131,7 @@ func newDetail(t Target, c clock) *detail {
 		summary:  newSummary(t, c),
 		Snapshot: s,
 		Interval: c.span(s.Interval),
+		Incident: newOutlook(s, c),
 		Queue:    newQueue(s, c),
 		Chart:    newChart(s, c),
 	}
