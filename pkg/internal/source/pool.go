@@ -76,6 +76,7 @@ func (p *Pool) Add(t time.Time, round []Observation) (Sample, bool) {
 	s.PromptTokens, s.GenerationTokens, s.Preemptions = grown[promptTokens], grown[generationTokens], grown[preemptions]
 	p.fillGauges(&s)
 	p.fillSignals(&s, grown[firstSignal:])
+	s.forgetAbsurd()
 	if !p.last.IsZero() {
 		p.step = t.Sub(p.last).Abs()
 	}

@@ -257,3 +257,11 @@ func TestSkewMakesFewFalseFailures(t *testing.T) {
 		t.Error("that is more than 1 in 100,000")
 	}
 }
+
+func TestAbsurdValuesAreUnknown(t *testing.T) {
+	var p Pool
+	p.Add(second(0), []Observation{busy("a", 1, 0)})
+	if s, _ := p.Add(second(5), []Observation{busy("a", 1e300, 1e300)}); !math.IsNaN(s.Waiting) || !math.IsNaN(s.GenerationTokens) {
+		t.Errorf("%v waiting and %v tokens", s.Waiting, s.GenerationTokens)
+	}
+}

@@ -81,3 +81,30 @@ func UnknownSample(t time.Time) Sample {
 		Successes: nan, Abandoned: nan, Errors: nan,
 	}
 }
+
+// The most that a Sample can show and be believed. They are far above any real
+// pool's figures, and far below what overflows a sum or a float32.
+const (
+	maxRequests = 1e7
+	maxTokens   = 1e12
+	maxSignal   = 1e30
+)
+
+// forgetAbsurd makes unknown what only a broken exporter would report.
+func (s *Sample) forgetAbsurd() {
+	limit := func(most float64, values ...*float64) {
+		for _, v := range values {
+			if math.Abs(*v) > most {
+				*v = math.NaN()
+			}
+		}
+	}
+	limit(maxRequests, &s.Running, &s.Waiting, &s.KVCacheUsage, &s.Preemptions)
+	limit(maxTokens, &s.PromptTokens, &s.GenerationTokens)
+	for i := range s.Signals {
+		limit(maxSignal, &s.Signals[i])
+	}
+	if !(s.Successes+s.Abandoned+s.Errors <= maxRequests) {
+		s.Successes, s.Abandoned, s.Errors = math.NaN(), math.NaN(), math.NaN()
+	}
+}
