@@ -44,7 +44,11 @@ type Core struct {
 	warner  *incident.Learner
 	board   *scoreboard
 
-	cut      int64
+	cut int64
+	// learnt is the last cut that was learnt from, and late holds the requests
+	// that have come in since then for earlier intervals.
+	learnt   int64
+	late     *history.History
 	snapshot *Snapshot
 	// current is set while the snapshot reflects the cut and the options.
 	current bool
@@ -55,7 +59,7 @@ func New(opts Options) (*Core, error) {
 	if err := opts.Validate(); err != nil {
 		return nil, err
 	}
-	c := &Core{opts: opts.withDefaults(), cut: noCut}
+	c := &Core{opts: opts.withDefaults(), cut: noCut, learnt: noCut}
 	if opts.Stored {
 		c.journal = new(history.Journal)
 	}
@@ -64,7 +68,7 @@ func New(opts Options) (*Core, error) {
 		historyOpts.MaxDetails = liveDetails
 		// What is too old to replay may still show the clients' deadlines.
 		historyOpts.Evicted = func(d *history.Detail) {
-			if d.Index >= c.cut {
+			if d.Index >= c.learnt {
 				c.tracker.LearnDeadlines(d)
 			}
 		}
@@ -115,7 +119,15 @@ func (c *Core) model() model {
 
 // AddRequest records a request that has ended. It may be late, or ahead of the
 // last closed interval: no forecast uses it before its own interval closes.
-func (c *Core) AddRequest(r source.Request) { c.history.AddRequest(r) }
+func (c *Core) AddRequest(r source.Request) {
+	c.history.AddRequest(r)
+	if c.history.Grid().Index(r.End) < c.learnt {
+		if c.late == nil {
+			c.late = history.New(history.Options{Interval: c.opts.Interval, MaxDetails: liveDetails})
+		}
+		c.late.AddRequest(r)
+	}
+}
 
 // AddSample records a sample of the engine, under the same terms.
 func (c *Core) AddSample(s source.Sample) { c.history.AddSample(s) }
@@ -156,33 +168,50 @@ func (c *Core) Advance(now time.Time) *Snapshot {
 // close moves the cut, and lets go of what has become too old. It returns the
 // queue at the cut, or nil if nobody has a use for it.
 func (c *Core) close(cut int64) (q *queue.State) {
-	learns := c.opts.Model == Default
-	if learns || c.opts.Live {
-		for _, next := range c.cutsUpTo(cut) {
-			if next == c.cut {
-				q = c.tracker.Peek(next) // It has been learnt from already.
-			} else {
-				q = c.tracker.Observe(next)
-			}
-			if learns {
-				c.learner.observe(next, q)
-				c.warner.Observe(c.opts.Incident, gather(c.history, q, &c.learner.outlooks[0].row, next, c.opts.Incident.Reach()))
-			}
-		}
-		c.journal.Touch(history.Key{Kind: kindKnowledge})
-	}
 	c.cut = cut
-	c.journal.Touch(history.Key{Kind: kindCut})
+	switch needed := c.learner.warmUp(); {
+	case c.opts.Model != Default && !c.opts.Live:
+	case c.intervalsWithRequests(needed) < needed:
+		// A log may yet turn up with its past, so learning waits for traffic.
+		q = c.tracker.Peek(cut)
+	default:
+		q = c.learn(cut)
+	}
+	c.late = nil
 	c.history.DropDetails(math.MinInt64, cut-queue.LongestSpan)
 	c.history.Expire(cut, int(min(c.opts.Retention/c.opts.Interval, MaxRetained)))
 	return q
 }
 
-// cutsUpTo returns the end of each open interval that has a detail, up to and
-// including cut.
+// learn takes in all that is new before cut, and returns the queue there.
+func (c *Core) learn(cut int64) (q *queue.State) {
+	if c.late != nil {
+		for _, d := range c.late.Details(math.MinInt64, cut) {
+			c.tracker.LearnDeadlines(d)
+		}
+	}
+	for _, next := range c.cutsUpTo(cut) {
+		if next == c.learnt {
+			q = c.tracker.Peek(next)
+		} else {
+			q = c.tracker.Observe(next)
+		}
+		if c.opts.Model == Default {
+			c.learner.observe(next, q)
+			c.warner.Observe(c.opts.Incident, gather(c.history, q, &c.learner.outlooks[0].row, next, c.opts.Incident.Reach()))
+		}
+	}
+	c.learnt = cut
+	c.journal.Touch(history.Key{Kind: kindKnowledge})
+	c.journal.Touch(history.Key{Kind: kindCut})
+	return q
+}
+
+// cutsUpTo returns the end of each interval that has a detail and is yet to be
+// learnt from, up to and including cut.
 func (c *Core) cutsUpTo(cut int64) []int64 {
 	var cuts []int64
-	for _, d := range c.history.Details(c.cut, cut-1) {
+	for _, d := range c.history.Details(c.learnt, cut-1) {
 		cuts = append(cuts, d.Index+1)
 	}
 	return append(cuts, cut)

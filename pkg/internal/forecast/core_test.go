@@ -120,6 +120,10 @@ func TestStates(t *testing.T) {
 		}
 		return part
 	}
+	blind := &sim.Recording{Requests: rec.Requests, Samples: slices.Clone(rec.Samples)}
+	for i := range blind.Samples {
+		blind.Samples[i].Waiting = math.NaN()
+	}
 	noDeadline, thesis := both(), both()
 	noDeadline.Deadlines, thesis.Model = nil, Thesis
 	for _, tc := range []struct {
@@ -136,6 +140,7 @@ func TestStates(t *testing.T) {
 		{"all well", both(), rec, 5, Ready, true, "up to date"},
 		{"no deadline", noDeadline, rec, 5, NoDeadline, true, "--timeout"},
 		{"engine gone", both(), &sim.Recording{Requests: rec.Requests, Samples: until(10).Samples}, 14, Degraded, true, "log alone"},
+		{"no gauges", both(), blind, 5, Degraded, true, "running and waiting"},
 		{"log gone", both(), &sim.Recording{Requests: until(10).Requests, Samples: rec.Samples}, 17, Stale, false, "log shows nothing"},
 		{"both gone", both(), until(10), 14, Stale, false, "No scrape"},
 		{"never anything", both(), &sim.Recording{}, 14, Stale, false, "No scrape"},
@@ -223,5 +228,30 @@ func TestOptionsOutOfRangeAreNamed(t *testing.T) {
 		if _, err := New(opts); err == nil || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%s: error = %v", cause, err)
 		}
+	}
+}
+
+func TestAPastThatTurnsUpLateIsLearntFrom(t *testing.T) {
+	rec := simulate(t, engine.Small(), overload, 1)
+	want := advance(t, newCore(t, Options{HasLog: true}, rec), 35)
+
+	c := newCore(t, Options{HasLog: true}, nil)
+	advance(t, c, 34)
+	feed(c, rec, time.Time{}, minute(35))
+	got := advance(t, c, 35)
+	if got.rate(1) != want.rate(1) || got.TrainingRows != want.TrainingRows || len(got.Deadlines) != 1 {
+		t.Errorf("%v from %d rows with deadlines %v, want %v from %d with %v",
+			got.rate(1), got.TrainingRows, got.Deadlines, want.rate(1), want.TrainingRows, want.Deadlines)
+	}
+}
+
+func TestALogThatIsAlwaysLateTeachesTheDeadline(t *testing.T) {
+	rec, c := simulate(t, engine.Small(), overload, 1), newCore(t, Options{HasLog: true}, nil)
+	for n := range 36 {
+		feed(c, rec, minute(n-2), minute(n-1))
+		advance(t, c, n)
+	}
+	if got := c.Snapshot().Deadlines; len(got) != 1 || got[0].After != deadline {
+		t.Errorf("deadlines = %v, want %v", got, deadline)
 	}
 }

@@ -38,7 +38,7 @@ func (c *Core) Saved() { c.journal.Clear() }
 func (c *Core) encode(k history.Key) []byte {
 	switch k.Kind {
 	case kindCut:
-		return history.Append(nil, c.cut)
+		return history.Append(nil, c.learnt)
 	case kindKnowledge:
 		return c.tracker.Encode()
 	case kindTrack:
@@ -74,7 +74,7 @@ func (c *Core) restore(k history.Key, value []byte) error {
 	d := history.NewDecoder(value)
 	switch k.Kind {
 	case kindCut:
-		c.cut = history.Read[int64](d)
+		c.learnt = history.Read[int64](d)
 	case kindKnowledge:
 		c.tracker.Restore(d)
 	case kindTrack:
