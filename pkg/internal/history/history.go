@@ -84,7 +84,7 @@ func (h *History) AddRequest(r source.Request) {
 }
 
 // AddSample counts s in the interval in which it was taken. A sample that is
-// added twice counts twice: see LastSample.
+// added twice counts twice: see SampledUntil.
 func (h *History) AddSample(s source.Sample) {
 	index, offset := h.grid.split(s.Time)
 	if s.Time.After(h.lastSample) {
@@ -134,8 +134,21 @@ func (h *History) signalSums(index int64) []signalSum {
 	return h.signals[index]
 }
 
-// LastSample returns the time of the newest sample, or the zero time.
-func (h *History) LastSample() time.Time { return h.lastSample }
+// SampledUntil returns the time of the newest sample, or the zero time. If that
+// lies after now, as when the clock was ahead for a while, it returns the end of
+// the last interval up to now that has a sample.
+func (h *History) SampledUntil(now time.Time) time.Time {
+	if !h.lastSample.After(now) {
+		return h.lastSample
+	}
+	n, _ := h.search(h.grid.Index(now) + 1)
+	for _, t := range slices.Backward(h.tallies[:n]) {
+		if t.Counts[replicas] > 0 {
+			return h.grid.Start(t.Index + 1)
+		}
+	}
+	return time.Time{}
+}
 
 func (h *History) search(index int64) (int, bool) {
 	if last := len(h.tallies) - 1; last >= 0 && h.tallies[last].Index == index {

@@ -191,7 +191,7 @@ func TestRestoreMatchesSignalsByName(t *testing.T) {
 	if iv := h.At(first); iv.FailureRate() != 0.5 || !math.IsNaN(iv.Signals[0]) || iv.Signals[1] != 70 {
 		t.Errorf("restored %+v", iv)
 	}
-	if k := (Key{kindDetail, first}); !bytes.Equal(h.Encode(k), old.Encode(k)) || !h.LastSample().Equal(second(5)) {
+	if k := (Key{kindDetail, first}); !bytes.Equal(h.Encode(k), old.Encode(k)) || !h.SampledUntil(second(60)).Equal(second(5)) {
 		t.Error("the detail or the time of the last sample changed")
 	}
 }

@@ -10,6 +10,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/serve/config"
 	"github.com/failcast/failcast/pkg/internal/source"
 	"github.com/failcast/failcast/pkg/internal/source/backfill"
@@ -61,8 +62,8 @@ func newEngines(cfg config.Target, now func() time.Time, counts *Counts, logger 
 	return e, err
 }
 
-// start begins to scrape, and to backfill what lies between lastSample and now.
-func (e *engines) start(ctx context.Context, lastSample time.Time) {
+// start begins to scrape, and to backfill what lies between h's last sample and now.
+func (e *engines) start(ctx context.Context, h *history.History) {
 	ctx, e.cancel = context.WithCancel(ctx)
 	if e.scraper == nil {
 		return
@@ -71,7 +72,7 @@ func (e *engines) start(ctx context.Context, lastSample time.Time) {
 	e.started = now
 	e.workers.Go(func() { e.scrape(ctx, now) })
 
-	from := later(lastSample, now.Add(-time.Duration(min(e.cfg.Prometheus.Backfill, e.cfg.Retention))))
+	from := later(h.SampledUntil(now), now.Add(-time.Duration(min(e.cfg.Prometheus.Backfill, e.cfg.Retention))))
 	if e.prometheus != nil && now.Sub(from) > minBackfill*e.cfg.ScrapeStep() {
 		past := make(chan source.Sample, roundBuffer)
 		e.past = past

@@ -76,7 +76,7 @@ func (l *loop) connect(cfg config.Target) error {
 }
 
 func (l *loop) run(ctx context.Context) error {
-	l.engines.start(ctx, l.core.History().LastSample())
+	l.engines.start(ctx, l.core.History())
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for {
@@ -218,7 +218,7 @@ func (l *loop) reconfigure(ctx context.Context, cfg config.Target) {
 	logs.follower.Close()
 	l.configureCore(l.target.now())
 	l.scaler.Reconfigure(cfg.Scaling.Options())
-	l.engines.start(ctx, l.core.History().LastSample())
+	l.engines.start(ctx, l.core.History())
 }
 
 // configureCore brings the Core's options up to date. Pushed records stand in

@@ -223,6 +223,25 @@ func TestBackfillFillsOnlyWhatIsMissing(t *testing.T) {
 	})
 }
 
+func TestBackfillResumesAfterTheClockWasAhead(t *testing.T) {
+	engine, url := busyEngine(t, new(atomic.Bool)), prometheus(t)
+	timeline(t, func(r *rig) {
+		r.cfg.Engines, r.cfg.Prometheus = []string{engine}, config.Prometheus{URL: url, Backfill: config.Duration(3 * time.Minute)}
+		r.launch()
+		pass(time.Minute - time.Second)
+		r.skew.Store(int64(24 * time.Hour))
+		pass(time.Minute)
+		r.halt()
+		r.skew.Store(0)
+		pass(time.Minute)
+		r.launch()
+		pass(10 * time.Second)
+		if s := r.Status(); s.Observed.Scrapes != 4 {
+			r.Errorf("%d scrapes before %v, want Prometheus' 4", s.Observed.Scrapes, s.Time)
+		}
+	})
+}
+
 func TestFailedBackfillStopsNothing(t *testing.T) {
 	engine, url := busyEngine(t, new(atomic.Bool)), server(t, http.NotFound)
 	timeline(t, func(r *rig) {
