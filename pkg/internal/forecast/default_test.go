@@ -145,6 +145,19 @@ func TestLogAloneFollowsTheRate(t *testing.T) {
 	}
 }
 
+func TestQueueOutsideTheEngine(t *testing.T) {
+	rec := simulate(t, engine.Small(), overload, 1)
+	for i := range rec.Samples {
+		rec.Samples[i].Waiting = 0 // A proxy holds the requests until the engine has room.
+	}
+	snapshots := run(t, newCore(t, both(), rec), 34)
+	for _, s := range snapshots[firstIncident(t, snapshots)+2:] {
+		if s.State != Degraded || !(math.Abs(s.rate(1)-s.Observed.FailureRate()) < 0.2) {
+			t.Errorf("%v: state %s, forecast of %.2f after a rate of %.2f", s.Time, s.State, s.rate(1), s.Observed.FailureRate())
+		}
+	}
+}
+
 // A failure that the queue cannot see, but a signal announces, is learnt, and is
 // still known after more quiet intervals than are kept whole.
 func TestRareIncidentsOutliveQuietWeeks(t *testing.T) {

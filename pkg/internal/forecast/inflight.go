@@ -28,11 +28,14 @@ type Queue struct {
 	Due float64
 	// Stalled is set when requests are inside and no tokens come out.
 	Stalled bool
+
+	// hidden is set when the queue is not Known because it lies outside the engine.
+	hidden bool
 }
 
 func describeQueue(q *queue.State) Queue {
 	if !q.Known {
-		return Queue{}
+		return Queue{hidden: q.Hidden}
 	}
 	return Queue{
 		Known: true, Running: q.Running, Waiting: q.Waiting, Replicas: q.Replicas,

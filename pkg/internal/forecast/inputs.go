@@ -2,6 +2,7 @@ package forecast
 
 import (
 	"math"
+	"slices"
 
 	"github.com/failcast/failcast/pkg/internal/forecast/queue"
 	"github.com/failcast/failcast/pkg/internal/history"
@@ -94,6 +95,14 @@ func missingRow() (r row) {
 		r[i] = float32(math.NaN())
 	}
 	return r
+}
+
+// Reserved reports whether a feature of some model has the name, so that a
+// signal cannot.
+func Reserved(name string) bool {
+	return name == Baseline ||
+		slices.ContainsFunc(inputs[:], func(in input) bool { return in.name == name }) ||
+		slices.ContainsFunc(history.PaperAggregates, func(a history.Aggregate) bool { return a.Name == name })
 }
 
 func inputFeatures() []Feature {

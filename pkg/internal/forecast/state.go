@@ -63,6 +63,8 @@ func (c *Core) diagnose(s *Snapshot) (state State, reason string, available bool
 		return Degraded, "No scrape has succeeded lately, so the forecast rests on the request log alone. Check that the engine is reachable.", true
 	case c.opts.Model == Default && s.Observed.Scrapes > 0 && math.IsNaN(s.Observed.InFlight):
 		return Degraded, "The scrapes do not say how many requests are running and waiting, so the queue is not known. Try failcast inspect on the engine.", true
+	case s.Queue.hidden:
+		return Degraded, "Requests time out that the engine's gauges never showed, so the forecast rests on the request log alone. They may wait in a proxy, or in a replica that is not scraped.", true
 	case c.opts.Model == Default && len(s.Deadlines) == 0:
 		return NoDeadline, "No deadline is known, so the first time-outs cannot be foreseen. Set --timeout to the clients' time-out.", true
 	}

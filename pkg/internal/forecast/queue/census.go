@@ -80,6 +80,26 @@ func (c census) arrivals(t *timeline, until int, coverage float64, ghosts []floa
 	return arrivals, c.logged[0] + unfinished[0]
 }
 
+// hidesGiveUps reports whether most clients that gave up in the last interval
+// had waited where the gauges could not see them: halfway through their wait, a
+// working engine held under 60% of the requests that the log says were in flight.
+func (c census) hidesGiveUps(t *timeline) bool {
+	var hidden ratio
+	for k := max(t.now()-t.perInterval, 0); k < t.now(); k++ {
+		for _, e := range t.steps[k].ends {
+			mid := k - int(e.Age)/2
+			if !e.Outcome.GaveUp() || e.Age < 2 || mid < 0 || mid > t.scraped {
+				continue
+			}
+			working := t.steps[mid].generated > 0 || t.sum(mid-1, mid+2, successes) > 0
+			if hidden.Bottom += float64(e.Count); working && t.steps[mid].inside()+1 < 0.6*c.logged[mid] {
+				hidden.Top += float64(e.Count)
+			}
+		}
+	}
+	return hidden.Top >= 3 && hidden.value() > 0.5
+}
+
 // agreement is what the past says of how the gauges and the log relate. It is
 // learnt from steps so old that all their requests must have been logged.
 type agreement struct {

@@ -6,6 +6,9 @@ import "math"
 // cut. There is always at least one such step: the scrape that would close it
 // is not taken before the cut.
 func (s *State) resume(r *replay, p *pool) {
+	if s.Hidden = !r.reach.silent && r.census.hidesGiveUps(s.timeline); s.Hidden {
+		return
+	}
 	last := s.steps[s.scraped]
 	s.Known, s.pool, s.line = true, p, &r.line
 	s.Running, s.Waiting, s.Cache, s.Replicas = last.running, last.waiting, last.cache, last.replicas

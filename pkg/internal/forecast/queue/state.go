@@ -14,6 +14,9 @@ type State struct {
 	Deadlines []Deadline
 	// Known is false without a recent run of scrapes of the running and waiting gauges.
 	Known bool
+	// Hidden is set, in place of Known, if the requests that lately timed out
+	// were mostly not inside the scraped engines.
+	Hidden bool
 	// Running, Waiting, Cache and Replicas are the last gauges.
 	Running, Waiting, Cache, Replicas float64
 	// Stalled is set when requests are inside and no tokens come out.

@@ -12,7 +12,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
-	"github.com/failcast/failcast/pkg/internal/history"
 )
 
 const (
@@ -85,15 +84,12 @@ func (t Target) checkSignals() error {
 	if len(t.Signals) > maxSignals {
 		return fmt.Errorf("signals: there are %d, more than the limit of %d", len(t.Signals), maxSignals)
 	}
-	taken := []string{forecast.Baseline}
-	for _, a := range history.PaperAggregates {
-		taken = append(taken, a.Name)
-	}
+	var taken []string
 	for _, s := range t.Signals {
 		switch {
 		case !signalName.MatchString(s.Name):
 			return fmt.Errorf("signals: the name %q is not made of letters, digits, underscores and colons", s.Name)
-		case slices.Contains(taken, s.Name):
+		case forecast.Reserved(s.Name) || slices.Contains(taken, s.Name):
 			return fmt.Errorf("signals: the name %q is taken", s.Name)
 		case s.Query != "" && t.Prometheus.URL == "":
 			return fmt.Errorf("signals: %s has a query, which needs prometheus.url", s.Name)
