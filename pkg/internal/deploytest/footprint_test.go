@@ -5,6 +5,8 @@ package deploytest
 import (
 	"context"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"slices"
@@ -34,10 +36,17 @@ func BenchmarkFootprint(b *testing.B) {
 		p := newPool(b, "default", 1)
 		p.log = m.writeLog(b)
 		for b.Loop() {
-			d := startMeasured(b, b.TempDir(), p, 1)
+			d := startMeasured(b, b.TempDir(), 1, p.log, p.url)
+			d.awaitForecasts(b)
 			b.ReportMetric(d.sum(b, "failcast_records_total"), "requests")
 			b.ReportMetric(d.sum(b, "process_cpu_seconds_total"), "CPU-s")
 			b.ReportMetric(d.peakMemory(b), "peak-MiB")
+		}
+	})
+
+	b.Run("100 replicas", func(b *testing.B) {
+		for b.Loop() {
+			measureScraping(b, 100)
 		}
 	})
 
@@ -54,6 +63,28 @@ func BenchmarkFootprint(b *testing.B) {
 	}
 }
 
+// measureScraping watches one target whose replicas all answer with a real
+// scrape, which is larger than the simulator's.
+func measureScraping(b *testing.B, replicas int) {
+	scrape, err := os.ReadFile(testenv.Data(b, "scrapes", "vllm-v1-2026-busy-lost-requests.prom"))
+	if err != nil {
+		b.Fatal(err)
+	}
+	var urls []string
+	for range replicas {
+		s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = w.Write(scrape) }))
+		b.Cleanup(s.Close)
+		urls = append(urls, s.URL)
+	}
+	d := startMeasured(b, b.TempDir(), 1, write(b, "requests.jsonl", ""), urls...)
+	before := d.sum(b, "process_cpu_seconds_total")
+	time.Sleep(30 * time.Second)
+	b.ReportMetric(100*(d.sum(b, "process_cpu_seconds_total")-before)/30, "%core")
+	b.ReportMetric(d.sum(b, "failcast_scrapes_total")-d.sum(b, "failcast_scrape_failures_total"), "scrapes")
+	b.ReportMetric(float64(len(scrape))/1024, "KiB/scrape")
+	b.ReportMetric(d.peakMemory(b), "peak-MiB")
+}
+
 // measureRunning watches a daemon whose targets all have the saved history, and
 // all follow one live engine and its log.
 func measureRunning(b *testing.B, saved []byte, targets int) {
@@ -68,7 +99,8 @@ func measureRunning(b *testing.B, saved []byte, targets int) {
 	var clients errgroup.Group
 	clients.Go(func() error { return p.send(ctx, workload.Steady(time.Hour, usualTraffic)) })
 	defer func() { stop(); _ = clients.Wait() }()
-	d := startMeasured(b, dir, p, targets)
+	d := startMeasured(b, dir, targets, p.log, p.url)
+	d.awaitForecasts(b)
 
 	// From the middle of one interval to that of the next, exactly one closes.
 	sleepUntil(30 * time.Second)
@@ -107,10 +139,9 @@ type measured struct {
 	conn         *grpc.ClientConn
 }
 
-// startMeasured returns when every target has a forecast.
-func startMeasured(b *testing.B, dataDir string, p *pool, targets int) measured {
+func startMeasured(b *testing.B, dataDir string, targets int, log string, engines ...string) measured {
 	b.Helper()
-	settings := fmt.Sprintf("engines: [%q]\nrequest_logs: [%q]\ntimeouts: [%v]\ntargets:\n", p.url, p.log, deadline)
+	settings := fmt.Sprintf("engines: [%s]\nrequest_logs: [%q]\ntimeouts: [%v]\ntargets:\n", strings.Join(engines, ", "), log, deadline)
 	for i := range targets {
 		settings += "- name: " + targetName(i) + "\n"
 	}
@@ -123,15 +154,17 @@ func startMeasured(b *testing.B, dataDir string, p *pool, targets int) measured 
 		b.Fatal(err)
 	}
 	b.Cleanup(func() { conn.Close() })
+	return measured{cmd.Process.Pid, targets, "http://" + httpAddress, conn}
+}
 
-	d := measured{cmd.Process.Pid, targets, "http://" + httpAddress, conn}
-	for i := range targets {
+func (d measured) awaitForecasts(b *testing.B) {
+	b.Helper()
+	for i := range d.targets {
 		testenv.Await(b, "a forecast", func() bool {
-			_, err := failcastv1.NewForecastServiceClient(conn).Forecast(b.Context(), &failcastv1.ForecastRequest{Target: targetName(i)})
+			_, err := failcastv1.NewForecastServiceClient(d.conn).Forecast(b.Context(), &failcastv1.ForecastRequest{Target: targetName(i)})
 			return err == nil
 		})
 	}
-	return d
 }
 
 // sum adds up the series of one of the daemon's metrics.
