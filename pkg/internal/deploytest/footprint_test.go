@@ -101,6 +101,7 @@ func measureRunning(b *testing.B, saved []byte, targets int) {
 	defer func() { stop(); _ = clients.Wait() }()
 	d := startMeasured(b, dir, targets, p.log, p.url)
 	d.awaitForecasts(b)
+	b.ReportMetric(d.sum(b, "process_cpu_seconds_total"), "start-CPU-s")
 
 	// From the middle of one interval to that of the next, exactly one closes.
 	sleepUntil(30 * time.Second)

@@ -80,9 +80,7 @@ func (m month) writeLog(b *testing.B) string {
 // store returns the file that a daemon would have after watching the month.
 func (m month) store(b *testing.B) []byte {
 	b.Helper()
-	// Only the last days close their intervals one by one, since the model would
-	// by now have let go of earlier examples. The window spares the training.
-	const watchedDays = 6
+	// The short window spares the training.
 	opts := config.Default().CoreOptions()
 	opts.HasEngine, opts.Stored, opts.Window, opts.Deadlines = true, true, time.Hour, []time.Duration{deadline}
 	core, err := forecast.New(opts)
@@ -97,7 +95,7 @@ func (m month) store(b *testing.B) []byte {
 	defer s.Close()
 
 	for days := range monthDays {
-		m.replay(core, days, days >= monthDays-watchedDays)
+		m.replay(core, days)
 		if err := s.Commit(state); err != nil {
 			b.Fatal(err)
 		}
@@ -109,7 +107,9 @@ func (m month) store(b *testing.B) []byte {
 	return content
 }
 
-func (m month) replay(core *forecast.Core, days int, watched bool) {
+// replay closes one by one only the intervals that the model would still have
+// examples of: the last half day, and the incidents of the week before.
+func (m month) replay(core *forecast.Core, days int) {
 	next, stop := iter.Pull(m.requests(days))
 	defer stop()
 	r, more := next()
@@ -119,7 +119,7 @@ func (m month) replay(core *forecast.Core, days int, watched bool) {
 			core.AddRequest(r)
 		}
 		core.AddSample(sample)
-		if watched {
+		if age := m.start.Add(monthDays * day).Sub(sample.Time); age < day/2 || age < 7*day && sample.Waiting > 30 {
 			core.Advance(sample.Time)
 		}
 	}

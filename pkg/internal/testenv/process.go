@@ -12,7 +12,7 @@ import (
 )
 
 // patience is long enough for a machine that is busy with other tests.
-const patience = 2 * time.Minute
+const patience = 5 * time.Minute
 
 // Binary returns the path of a failcast binary: FAILCAST_TEST_BINARY, which
 // make sets so that it is linked once, or else one that it builds.
