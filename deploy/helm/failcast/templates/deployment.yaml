@@ -58,7 +58,12 @@ spec:
           ports:
             - {name: http, containerPort: 9470}
             - {name: grpc, containerPort: 9471}
-          # Neither waits for the engine or for a model.
+          # None waits for the engine or for a model, but the port opens only
+          # once the stores are read, which takes a while with many targets.
+          startupProbe:
+            httpGet: {path: /-/healthy, port: http}
+            periodSeconds: 2
+            failureThreshold: 300
           livenessProbe:
             httpGet: {path: /-/healthy, port: http}
             timeoutSeconds: 5
