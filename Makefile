@@ -95,8 +95,8 @@ generate: $(BUF) $(PROTOC_PLUGINS) ## Generate pkg/api from proto/ (needs npm)
 docs: build ## Generate docs/reference.md
 	bin/failcast reference > docs/reference.md
 
-prior: ## Retrain the simulated prior of model default (minutes)
-	go run ./pkg/internal/forecast/trainprior -out pkg/internal/forecast/prior.json.gz
+prior: ## Retrain the simulated priors of model default (minutes)
+	go run ./pkg/internal/forecast/trainprior -dir pkg/internal/forecast
 
 check-generated: build $(BUF) $(PROTOC_PLUGINS) ## Check that pkg/api and docs/reference.md are current
 	rm -rf bin/generated
@@ -118,7 +118,10 @@ bench-booster: debian-packages ## Compare pkg/gbdt with XGBoost
 bench-backtest: debian-packages ## Compare a backtest with the same retraining in XGBoost
 	$(INTEGRATION) -v -run '^$$' -bench AgainstXGBoost -benchtime 3x ./pkg/internal/study/backtest
 
-.PHONY: bench-logs
+.PHONY: bench-warnings bench-logs
+bench-warnings: ## Score every incident warning on the reference recordings (minutes)
+	go test -run '^$$' -bench Warnings -benchtime 1x -timeout 30m ./pkg/internal/study/backtest
+
 bench-logs: ## Compare the request log reader with encoding/json
 	go test -run '^$$' -bench JSONLines -benchtime 5x ./pkg/internal/source/requestlog
 

@@ -21,7 +21,7 @@ func sameForecasts(t *testing.T, got, want *Snapshot) {
 	if len(want.Forecasts) == 0 {
 		t.Fatalf("there is no forecast at %v: %s", want.Time, want.Reason)
 	}
-	if g, w := fmt.Sprint(got.Forecasts, got.Queue), fmt.Sprint(want.Forecasts, want.Queue); g != w {
+	if g, w := fmt.Sprint(got.Forecasts, got.Queue, got.Incident), fmt.Sprint(want.Forecasts, want.Queue, want.Incident); g != w {
 		t.Errorf("at %v:\n got %.300s\nwant %.300s", want.Time, g, w)
 	}
 }

@@ -83,13 +83,7 @@ func estimateTree(columns []string) (*gbdt.Model, error) {
 // teach the prior to doubt the many that can.
 func Examples(opts Options, requests []source.Request, samples []source.Sample) gbdt.Dataset {
 	opts = opts.withDefaults()
-	h := history.New(history.Options{Interval: opts.Interval, Estimated: !opts.HasLog})
-	for _, r := range requests {
-		h.AddRequest(r)
-	}
-	for _, s := range samples {
-		h.AddSample(s)
-	}
+	h := historyOf(opts, requests, samples)
 	data := gbdt.Dataset{Columns: len(inputs), Names: columnNames(inputFeatures())}
 	tracker := queue.NewTracker(h, opts.Deadlines, !opts.HasLog)
 	var track trackRecord
@@ -113,4 +107,15 @@ func Examples(opts Options, requests []source.Request, samples []source.Sample) 
 	}
 	floats.Scale(math.Pow(0.12/(math.Sqrt(squares/count)+0.04), 1.5), data.Weights)
 	return data
+}
+
+func historyOf(opts Options, requests []source.Request, samples []source.Sample) *history.History {
+	h := history.New(history.Options{Interval: opts.Interval, Estimated: !opts.HasLog})
+	for _, r := range requests {
+		h.AddRequest(r)
+	}
+	for _, s := range samples {
+		h.AddSample(s)
+	}
+	return h
 }

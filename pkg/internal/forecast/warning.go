@@ -49,17 +49,11 @@ func (s *scenarios) path(tallies []queue.Tally) incident.Path {
 	return path
 }
 
-// IncidentEvidence returns a recording's History, and the evidence that a Core
-// would gather at each of its cuts.
-func IncidentEvidence(opts Options, requests []source.Request, samples []source.Sample) (*history.History, []incident.Evidence) {
+// IncidentLesson returns what a recording has to teach the incident prior, for
+// windows within the Reach of opts.Incident.
+func IncidentLesson(opts Options, requests []source.Request, samples []source.Sample) incident.Lesson {
 	opts = opts.withDefaults()
-	h := history.New(history.Options{Interval: opts.Interval, Estimated: !opts.HasLog})
-	for _, r := range requests {
-		h.AddRequest(r)
-	}
-	for _, s := range samples {
-		h.AddSample(s)
-	}
+	h := historyOf(opts, requests, samples)
 	tracker := queue.NewTracker(h, opts.Deadlines, !opts.HasLog)
 	var track trackRecord
 	var evidence []incident.Evidence
@@ -68,5 +62,5 @@ func IncidentEvidence(opts Options, requests []source.Request, samples []source.
 		q := tracker.Observe(cut)
 		evidence = append(evidence, gather(h, q, &look(h, q, &track, cut, []int{1})[0].row, cut, opts.Incident.Reach()))
 	}
-	return h, evidence
+	return incident.Lesson{History: h, Evidence: evidence}
 }

@@ -97,8 +97,8 @@ func (d Definition) Outcome(h *history.History, cut int64) float64 {
 	return outcome
 }
 
-// String says in words when an incident starts.
-func (d Definition) String() string {
+// InWords says when an incident starts.
+func (d Definition) InWords() string {
 	if d.OfQueue() {
 		return fmt.Sprintf("%g or more requests waiting", d.QueueLength)
 	}

@@ -14,7 +14,8 @@ const pastSpan = 120
 type view struct {
 	Definition
 	all, steady, precedents, drained verdict
-	clearing                         float64
+	// clearing is as in Evidence.
+	clearing float64
 	// precedentCount is the number of scenarios that replay the past.
 	precedentCount int
 	// past holds the closed intervals' levels against the threshold, latest first.

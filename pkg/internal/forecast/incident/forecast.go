@@ -1,6 +1,7 @@
 package incident
 
 import (
+	"errors"
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/stats/weibull"
@@ -42,6 +43,9 @@ func onset(within []float64, interval time.Duration) ([]Quantile, error) {
 	}
 	observations = append(observations, weibull.Observation{Step: len(within) - 1, Censored: true})
 	fitted, err := weibull.Fit(observations, append(weights, 1-before))
+	if errors.Is(err, weibull.ErrNoEvent) {
+		return nil, nil
+	}
 	if err != nil {
 		return nil, err
 	}

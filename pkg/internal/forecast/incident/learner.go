@@ -123,8 +123,6 @@ func (l *Learner) Forecast(from int64, signals Signals) (*Forecast, error) {
 	return f, err
 }
 
-var CT, CD, CE, CL, CM = 20.0, 2.0, 0.1, 40.0, 5.0
-
 // correction returns the log-odds that the target's own past adds to the prior's
 // for a row. A leaf needs the evidence of several uncertain windows.
 func (l *Learner) correction(from int64, row []float32, signals Signals) (float64, error) {
@@ -136,13 +134,13 @@ func (l *Learner) correction(from int64, row []float32, signals Signals) (float6
 			data.BaseMargin = append(data.BaseMargin, e.margin)
 		}
 	}
-	if len(data.Labels) == 0 || CT == 0 {
+	if len(data.Labels) == 0 {
 		return 0, nil
 	}
 	p := gbdt.DefaultParams()
 	p.Objective, p.Threads = gbdt.Logistic, 1
-	p.Trees, p.MaxDepth, p.LearningRate = int(CT), int(CD), CE
-	p.Lambda, p.MinChildWeight, p.ColumnSample = CL, CM, 0.6
+	p.Trees, p.MaxDepth, p.LearningRate = 20, 2, 0.1
+	p.Lambda, p.MinChildWeight, p.ColumnSample = 40, 5, 0.6
 	booster, err := gbdt.Train(data, p)
 	if err != nil {
 		return 0, err

@@ -45,13 +45,18 @@ func shareMargin(row []float32) float64 {
 	return 0
 }
 
-// AppendExamples adds to data two rows for each cut of a recording: one for the
-// default Definition, and one for a Definition that is drawn at random.
-func AppendExamples(data *gbdt.Dataset, h *history.History, evidence []Evidence, rng *rand.Rand) {
-	data.Names = columnNames()
-	data.Columns = len(data.Names)
+// Lesson is a recording, with the Evidence at each of its cuts.
+type Lesson struct {
+	History  *history.History
+	Evidence []Evidence
+}
+
+// appendExamples adds to data two rows for each cut: one for the default
+// Definition, and one for a Definition that is drawn at random.
+func (l Lesson) appendExamples(data *gbdt.Dataset, rng *rand.Rand) {
+	h := l.History
 	_, last, _ := h.Bounds()
-	for _, e := range evidence {
+	for _, e := range l.Evidence {
 		for _, d := range [...]Definition{Definition{}.WithDefaults(), drawDefinition(&e, rng)} {
 			if outcome := d.Outcome(h, e.Cut); e.Cut+int64(d.Reach()) <= last && !math.IsNaN(outcome) {
 				data.Features = d.appendRow(data.Features, &e, d.pastLevels(h, e.Cut))
@@ -79,8 +84,12 @@ func drawDefinition(e *Evidence, rng *rand.Rand) Definition {
 	return d
 }
 
-// TrainPrior returns a prior that is fitted to the examples of many targets.
-func TrainPrior(examples gbdt.Dataset) (*gbdt.Model, error) {
+// TrainPrior returns a prior that is fitted to the lessons of many targets.
+func TrainPrior(lessons []Lesson) (*gbdt.Model, error) {
+	examples := gbdt.Dataset{Columns: len(columnNames()), Names: columnNames()}
+	for i, l := range lessons {
+		l.appendExamples(&examples, rand.New(rand.NewPCG(uint64(i), 0)))
+	}
 	p := gbdt.DefaultParams()
 	p.Objective = gbdt.Logistic
 	p.Trees, p.MaxDepth, p.LearningRate = 100, 4, 0.06

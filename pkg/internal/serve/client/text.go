@@ -64,7 +64,7 @@ func writeIncident(w io.Writer, i *failcastv1.Incident) {
 		return
 	}
 	what := incident.Definition{FailureRate: i.GetFailureRateThreshold(), QueueLength: i.GetQueueLengthThreshold()}
-	chance := fmt.Sprintf("%s chance of %v within %v", status.Percent(i.GetProbability()), what, model.Duration(i.GetWindow().AsDuration()))
+	chance := fmt.Sprintf("%s chance of %v within %v", status.Percent(i.GetProbability()), what.InWords(), model.Duration(i.GetWindow().AsDuration()))
 	if i.GetOngoing() {
 		fmt.Fprintf(w, "Incident:\tunder way; a further %s\n", chance)
 		return

@@ -56,7 +56,7 @@ func WarningTable(results []Result) [][]string {
 	for _, r := range results {
 		add(string(r.Model), incident.WarnAt, r.Warnings.Alarms, r.Warnings.Claims)
 	}
-	for _, plain := range results[0].Warnings.Truth.PlainAlerts() {
+	for _, plain := range oncall.PlainAlerts(results[0].Warnings.Truth) {
 		add(plain.Name, plain.Threshold, plain.Alarms, nil)
 	}
 	return rows

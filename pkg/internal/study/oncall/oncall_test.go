@@ -81,7 +81,7 @@ func TestClaimsCoverCalmIntervalsWithWholeWindows(t *testing.T) {
 }
 
 func TestPlainAlertsTakeTheirBestThreshold(t *testing.T) {
-	alerts := truthOf("....sssX......sssX...").PlainAlerts()
+	alerts := PlainAlerts(truthOf("....sssX...."), truthOf("..sssX..."))
 	if len(alerts) != 2 || alerts[0].Score() != 0 || alerts[1].Threshold != 20 || alerts[1].Score() != 1 {
 		t.Errorf("alerts = %+v", alerts)
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // maxThresholds bounds the thresholds that are tried for a plain alert.
-const maxThresholds = 500
+const maxThresholds = 1000
 
 // Plain is an alert on one aggregate of the last closed interval.
 type Plain struct {
@@ -21,33 +21,41 @@ type Plain struct {
 }
 
 // PlainAlerts returns the alerts on the observed rate, the queue's length and the
-// mean duration, as far as the recording has those.
-func (t *Truth) PlainAlerts() []Plain {
+// mean duration, as far as those are known. Each has one threshold for all truths.
+func PlainAlerts(truths ...*Truth) []Plain {
 	var alerts []Plain
 	for _, a := range []history.Aggregate{
 		{Name: "observed-rate", Of: history.Interval.FailureRate},
 		{Name: "queue-length", Of: func(iv history.Interval) float64 { return iv.Waiting }},
 		{Name: "mean-duration", Of: func(iv history.Interval) float64 { return iv.RequestDuration }},
 	} {
-		values := make([]float64, len(t.known))
-		for i, iv := range t.known {
-			values[i] = a.Of(iv)
+		values := make([][]float64, len(truths))
+		for i, t := range truths {
+			for _, iv := range t.known {
+				values[i] = append(values[i], a.Of(iv))
+			}
 		}
-		if len(signal.Known(values)) > 0 {
-			alerts = append(alerts, t.best(a.Name, values))
+		if seen := signal.Known(slices.Concat(values...)); len(seen) > 0 {
+			alerts = append(alerts, best(a.Name, seen, func(threshold float64) (sum Alarms) {
+				for i, t := range truths {
+					sum = sum.Add(t.Alarms(values[i], threshold))
+				}
+				return sum
+			}))
 		}
 	}
 	return alerts
 }
 
-func (t *Truth) best(name string, values []float64) Plain {
-	best := Plain{name, math.NaN(), t.Alarms(values, math.NaN())}
-	thresholds := slices.Compact(slices.Sorted(slices.Values(signal.Known(values))))
+// best tries the values that were seen as thresholds.
+func best(name string, seen []float64, at func(threshold float64) Alarms) Plain {
+	p := Plain{name, math.NaN(), at(math.NaN())}
+	thresholds := slices.Compact(slices.Sorted(slices.Values(seen)))
 	for i := 0; i < len(thresholds); i += 1 + len(thresholds)/maxThresholds {
 		// At a threshold of 0 an alert would never stop.
-		if a := t.Alarms(values, thresholds[i]); thresholds[i] > 0 && a.Score() > best.Score() {
-			best.Threshold, best.Alarms = thresholds[i], a
+		if a := at(thresholds[i]); thresholds[i] > 0 && a.Score() > p.Score() {
+			p.Threshold, p.Alarms = thresholds[i], a
 		}
 	}
-	return best
+	return p
 }

@@ -19,7 +19,7 @@ func (s *Study) warningSection() section {
 	d := first.Truth.Definition
 	out.add(prose("An incident is %v. A model warns when it gives one a chance of %s or more within %d intervals. Only intervals that follow one below the threshold count. "+
 		"Minutes are gained over an alert on the incident itself. T2P3R is T²·P³·R: the share of the window gained, the precision and the recall.",
-		d, percent(incident.WarnAt), d.Window))
+		d.InWords(), percent(incident.WarnAt), d.Window))
 	out.add(block{Table: tableOf(backtest.WarningTable(results)), Caption: "The last rows are plain alerts, each at the threshold that did best on this very test, which flatters them."})
 
 	var given, came []float64

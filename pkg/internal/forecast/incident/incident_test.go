@@ -1,0 +1,142 @@
+package incident
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/source"
+	"github.com/failcast/failcast/pkg/internal/stats/weibull"
+)
+
+const origin = 1000 // the first interval of a test's History
+
+// historyOf returns a History in which one request ends each minute, and fails if told to.
+func historyOf(failing []bool) *history.History {
+	h := history.New(history.Options{Interval: time.Minute})
+	for i, fails := range failing {
+		r := source.Request{End: time.Unix(int64(origin+i)*60+30, 0)}
+		if r.Start = r.End.Add(-time.Second); fails {
+			r.Outcome = source.Error
+		}
+		h.AddRequest(r)
+	}
+	return h
+}
+
+// calm returns evidence in which no scenario sees a failure.
+func calm(cut int64, d Definition) Evidence {
+	path := slices.Repeat(Path{{Requests: 50}}, d.Reach())
+	return Evidence{Cut: cut, Steady: []Path{path}, Precedents: slices.Repeat([]Path{path}, 12), Drained: path}
+}
+
+func observed(t *testing.T, h *history.History, d Definition, cuts int) *Learner {
+	t.Helper()
+	l, err := NewLearner(h, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i := range cuts {
+		l.Observe(d, calm(int64(origin+1+i), d))
+	}
+	return l
+}
+
+func TestValidate(t *testing.T) {
+	for _, d := range []Definition{
+		{FailureRate: 1.1}, {FailureRate: math.NaN()}, {QueueLength: -1}, {QueueLength: math.Inf(1)},
+		{FailureRate: 0.1, QueueLength: 5}, {Window: MaxWindow + 1}, {Delay: -1},
+	} {
+		if d.Validate() == nil {
+			t.Errorf("%#v is accepted", d)
+		}
+	}
+}
+
+func TestOutcome(t *testing.T) {
+	h, d := historyOf([]bool{false, false, false, true, false}), Definition{Window: 2, Delay: 1}.WithDefaults()
+	for cut, want := range []float64{0, 1, 1, 0} {
+		if got := d.Outcome(h, origin+int64(cut)); got != want {
+			t.Errorf("cut %d: outcome %v, want %v", cut, got, want)
+		}
+	}
+	if got := d.Outcome(h, origin+4); !math.IsNaN(got) {
+		t.Errorf("a window that was not seen has the outcome %v", got)
+	}
+}
+
+func TestChanceOfAStep(t *testing.T) {
+	d := Definition{}.WithDefaults()
+	for _, c := range []struct {
+		step      Step
+		low, high float64
+	}{
+		{Step{Requests: 0, FailureRate: 1}, 0, 0},
+		{Step{Requests: 0.1, FailureRate: 0.5}, 0.04, 0.06}, // A request must come, and then fail.
+		{Step{Requests: 1e6, FailureRate: 0.01}, 0, 0.001},
+		{Step{Requests: 1e6, FailureRate: 0.1}, 0.4, 0.6},
+		{Step{Requests: 200, FailureRate: 0.4}, 0.999, 1},
+	} {
+		if got := d.chanceOf(c.step); !(got >= c.low && got <= c.high) {
+			t.Errorf("%+v: chance %v, want %v to %v", c.step, got, c.low, c.high)
+		}
+	}
+}
+
+func TestOnset(t *testing.T) {
+	truth, within := weibull.Distribution{Scale: 7, Shape: 2}, make([]float64, 5)
+	for i := range within {
+		within[i] = truth.Within(i + 1)
+	}
+	// The median lies beyond the window, and the 0.9 quantile beyond twice that.
+	quantiles, err := onset(within, time.Minute)
+	if err != nil || len(quantiles) != 2 {
+		t.Fatalf("onset = %v, %v", quantiles, err)
+	}
+	for _, q := range quantiles {
+		if want := truth.Quantile(q.Level); math.Abs(q.Within.Minutes()-want) > 0.05 {
+			t.Errorf("%+v, want %.2f minutes", q, want)
+		}
+	}
+	for _, within := range [][]float64{{1}, {0}, {1e-9, 1e-9}, {1, 1, 1}, {0, 0, 1}} {
+		if quantiles, err := onset(within, time.Minute); err != nil || (len(quantiles) == 3) != (slices.Max(within) == 1) {
+			t.Errorf("onset(%v) = %v, %v", within, quantiles, err)
+		}
+	}
+}
+
+func TestLearnsFromASignalThatThePriorCannotSee(t *testing.T) {
+	const cuts = 900
+	rng, failing := rand.New(rand.NewPCG(1, 0)), make([]bool, cuts+1)
+	for i := range cuts {
+		failing[i] = rng.IntN(4) == 0
+	}
+	l := observed(t, historyOf(failing), Definition{Window: 1}.WithDefaults(), cuts)
+	for _, failing[cuts] = range []bool{false, true} {
+		f, err := l.Forecast(0, func(row []float32, cut int64) []float32 {
+			if failing[cut-origin] {
+				return append(row, 90)
+			}
+			return append(row, 60)
+		})
+		if err != nil || (f.Probability >= WarnAt) != failing[cuts] || f.Prior >= WarnAt {
+			t.Errorf("with the signal %v: %#v, %v", failing[cuts], f, err)
+		}
+	}
+}
+
+func TestExamplesAreThinnedAndForgottenWithTheirDefinition(t *testing.T) {
+	const cuts = 320
+	d := Definition{}.WithDefaults()
+	l := observed(t, historyOf(make([]bool, cuts)), d, cuts)
+	if n := len(l.examples); n < cuts/quietStride || n > cuts/quietStride+d.Window {
+		t.Errorf("%d examples are kept of %d quiet cuts", n, cuts)
+	}
+	d.FailureRate = 0.5
+	if l.Observe(d, calm(origin+cuts, d)); len(l.examples) != 1 {
+		t.Errorf("%d examples are kept under a new definition", len(l.examples))
+	}
+}
