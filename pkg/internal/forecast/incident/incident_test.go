@@ -30,7 +30,14 @@ func historyOf(failing []bool) *history.History {
 // calm returns evidence in which no scenario sees a failure.
 func calm(cut int64, d Definition) Evidence {
 	path := slices.Repeat(Path{{Requests: 50}}, d.Reach())
-	return Evidence{Cut: cut, Steady: []Path{path}, Precedents: slices.Repeat([]Path{path}, 12), Drained: path}
+	e := Evidence{Cut: cut, Clearing: 0.2, Steady: []Path{path}, Precedents: slices.Repeat([]Path{path}, 12), Drained: path}
+	for name, value := range map[string]float32{
+		"arrivals_now": 0.4, "arrivals": 0.4, "arrivals_usual": 0.4, "arrivals_steady": 30, "request_trend": 1,
+		"oldest_age": 0.1, "backlog": 0.05, "service_time": 0.05, "request_duration": 0.05, "queue_headroom": float32(math.NaN()),
+	} {
+		e.Conditions[slices.Index(ConditionNames[:], name)] = value
+	}
+	return e
 }
 
 func observed(t *testing.T, h *history.History, d Definition, cuts int) *Learner {
