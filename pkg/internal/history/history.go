@@ -199,7 +199,10 @@ func (h *History) At(index int64) Interval {
 // Range yields every interval numbered from ≤ index < to, empty ones too.
 func (h *History) Range(from, to int64) iter.Seq[Interval] {
 	return func(yield func(Interval) bool) {
-		for index := from; index < to && yield(h.At(index)); index++ {
+		for index := from; index < to; index++ {
+			if !yield(h.At(index)) {
+				return
+			}
 		}
 	}
 }

@@ -78,10 +78,10 @@ func (t *Tracker) Observe(cut int64) *State {
 		}
 	}
 	state := t.newState(cut)
-	if state.timeline.scraped < 1 || t.known.Lengths.count() == 0 {
+	if state.scraped < 1 || t.known.Lengths.count() == 0 {
 		t.known.Lengths.learn(&logged)
 	}
-	if state.timeline.scraped >= 1 {
+	if state.scraped >= 1 {
 		r := t.replay(state)
 		t.known.learn(r, &logged, t.estimated)
 		state.resume(r, t.known.pool(r))
@@ -92,7 +92,7 @@ func (t *Tracker) Observe(cut int64) *State {
 // Peek returns the queue at a cut that was already observed.
 func (t *Tracker) Peek(cut int64) *State {
 	state := t.newState(cut)
-	if state.timeline.scraped >= 1 {
+	if state.scraped >= 1 {
 		r := t.replay(state)
 		state.resume(r, t.known.pool(r))
 	}
