@@ -4,10 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/url"
-	"slices"
 	"time"
 
 	"go.uber.org/zap"
@@ -94,16 +92,7 @@ func (cmd *signalsCmd) loadCandidates(ctx context.Context, c *console, configure
 		return nil, err
 	}
 	if cmd.History != "" {
-		rec, err := recording.LoadAggregates(ctx, cmd.History, opts)
-		if err != nil {
-			return nil, err
-		}
-		for _, d := range configured {
-			if !slices.Contains(rec.Options().Signals, d.Name) {
-				return nil, fmt.Errorf("%s: there is no column %q for the signal of that name", cmd.History, d.Name)
-			}
-		}
-		return rec, nil
+		return recording.LoadAggregates(ctx, cmd.History, opts)
 	}
 	columns, others, err := metricstable.Extras(ctx, files.Metrics, files.Log.Zone)
 	if err != nil {

@@ -64,7 +64,7 @@ func TestSignalsReadsAHistory(t *testing.T) {
 	config := textFile(t, "failcast.yaml", "prometheus: {url: 'http://me:secret@prometheus:9090'}", "thesis: {trees: 20, learning_rate: 0.3}",
 		"signals: [{name: gpu_temperature, query: max(DCGM_FI_DEV_GPU_TEMP)}]")
 	saved := succeed(t, append([]string{"aggregate", "--config", config}, overheating(t, 1)...)...)
-	path := textFile(t, "history.csv", saved)
+	path := textFile(t, "history.csv", strings.Replace(saved, "gpu_temperature", "GPU temperature", 1))
 	out := succeed(t, "signals", "--history", path, "--config", config)
 	if !strings.Contains(out, "selection of configured") || !strings.Contains(out, "query: max(DCGM_FI_DEV_GPU_TEMP)") || strings.Contains(out, "secret") {
 		t.Errorf("the configured query is not adopted, or a password is shown:\n%s", out)

@@ -21,7 +21,7 @@ import (
 const maxRowRequests = 10_000_000
 
 // LoadAggregates reads a Recording from what the daemon serves as its history.
-// It has the paper's aggregates and all of the file's signals, which replace
+// It has the paper's aggregates and all of the file's signals, which must include
 // those of opts. It has no single request, so model Default cannot run on it.
 func LoadAggregates(ctx context.Context, path string, opts forecast.Options) (*Recording, error) {
 	t, err := table.Open(path, table.Options{Names: []string{"interval_start"}})
@@ -29,7 +29,7 @@ func LoadAggregates(ctx context.Context, path string, opts forecast.Options) (*R
 		return nil, err
 	}
 	defer t.Close()
-	rows, err := newAggregateRows(t)
+	rows, err := newAggregateRows(t, opts.Signals)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -78,7 +78,7 @@ type aggregateRows struct {
 	begun bool
 }
 
-func newAggregateRows(t *table.Reader) (*aggregateRows, error) {
+func newAggregateRows(t *table.Reader, wanted []string) (*aggregateRows, error) {
 	var own []int
 	for _, name := range Headings() {
 		if t.Column(name) < 0 && name != "estimated" {
@@ -91,6 +91,13 @@ func newAggregateRows(t *table.Reader) (*aggregateRows, error) {
 		if heading != "" && !slices.Contains(own, i) {
 			rows.signals, rows.columns = append(rows.signals, heading), append(rows.columns, i)
 		}
+	}
+	for _, name := range wanted {
+		i := table.NewNames(rows.signals).Column(name)
+		if i < 0 {
+			return nil, fmt.Errorf("there is no column %q for the signal of that name", name)
+		}
+		rows.signals[i] = name
 	}
 	return rows, nil
 }

@@ -36,7 +36,7 @@ func (r *Result) Write(w io.Writer, prometheus string) error {
 	case r.TestFailures == 0:
 		fmt.Fprintln(out, "# Nothing to adopt: no request fails in the test, so it shows nothing. Set --test-from before an incident.")
 	case !ok:
-		fmt.Fprintln(out, "# Nothing to adopt: no selection helps by more than luck would explain.")
+		fmt.Fprintln(out, "# Nothing to adopt: no selection helps by more than luck would explain. A test with more failures can show a smaller gain.")
 	default:
 		fmt.Fprintf(out, "# Adopt the selection of %s, which no larger one clearly beats. The test chose it, so its gain is a little flattered.\n", adopted.Method)
 	}
@@ -66,9 +66,9 @@ func (r *Result) writeSelections(w io.Writer) {
 	fmt.Fprintf(w, "#\n# Model %s at horizon %d, on the %d intervals with requests that follow.\n#\n", r.Model, r.Horizon, none.N)
 	fmt.Fprintln(w, "# method\tMAE\tRMSE\tchange\thelps\tsignals")
 	for _, s := range r.Selections {
-		change, helps := "-", "no"
-		if ratio := s.Score.RMSE / none.RMSE; len(s.Signals) > 0 && !math.IsNaN(ratio) {
-			change = fmt.Sprintf("%+.0f%%", 100*(ratio-1))
+		change, helps := "-", "-"
+		if ratio := s.Score.RMSE / none.RMSE; len(s.Signals) > 0 && !math.IsNaN(ratio) && !math.IsInf(ratio, 0) {
+			change, helps = fmt.Sprintf("%+d%%", int(math.Round(100*(ratio-1)))), "no"
 		}
 		if r.helps(s) {
 			helps = "yes"
