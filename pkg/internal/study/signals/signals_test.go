@@ -87,7 +87,7 @@ func TestSignalThatFollowsFailuresIsToldApart(t *testing.T) {
 	rec := record(t, p, names)
 	for i, s := range p.Samples {
 		retries := rec.History().At(rec.Grid().Index(s.Time) - 1).Failures()
-		p.Samples[i].Signals = append(s.Signals, float64(retries+i%7), 0.1, math.NaN())
+		p.Samples[i].Signals = append(p.Samples[i].Signals, float64(retries+i%7), 0.1, math.NaN())
 	}
 	r := ranked(t, p, append(names, "retries", "constant", "empty"))
 	if got := r.selection(Granger).Signals; !slices.Equal(got, names) {
