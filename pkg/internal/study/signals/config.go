@@ -52,7 +52,7 @@ type entry struct {
 // its heading only in what a table ignores, where it can, so that a backtest
 // with the new configuration finds the column.
 func define(signals []string, configured []Definition) []entry {
-	taken := append(recording.Headings(), forecast.Baseline)
+	taken := recording.Headings()
 	for _, d := range configured {
 		taken = append(taken, d.Name)
 	}
@@ -70,7 +70,7 @@ func define(signals []string, configured []Definition) []entry {
 		if _, err := metric.ParseSelector(heading); err != nil {
 			d.Metric = name
 		}
-		for slices.Contains(taken, d.Name) {
+		for slices.Contains(taken, d.Name) || forecast.Reserved(d.Name) {
 			d.Name += "_"
 		}
 		taken, entries = append(taken, d.Name), append(entries, entry{d, true})

@@ -15,7 +15,7 @@ import (
 func TestDaemonAcceptsAnyHeading(t *testing.T) {
 	configured := []Definition{{Name: "gpu", Query: `max(temp{pod=~"a: #b"})`}}
 	findable := []string{"gpu", `hits_total{engine="0"}`, "GPU temperature [C]", "node.load-1", "5xx", "true"}
-	headings := slices.Concat(findable, []string{"baseline", "waiting", "errors", "温度", "湿度", "a\nb: c", "gpu!"})
+	headings := slices.Concat(findable, []string{"baseline", "backlog", "waiting", "errors", "温度", "湿度", "a\nb: c", "gpu!"})
 	for len(headings) < MaxSelected {
 		headings = append(headings, fmt.Sprint("s", len(headings)))
 	}
