@@ -118,6 +118,10 @@ bench-booster: debian-packages ## Compare pkg/gbdt with XGBoost
 bench-backtest: debian-packages ## Compare a backtest with the same retraining in XGBoost
 	$(INTEGRATION) -v -run '^$$' -bench AgainstXGBoost -benchtime 3x ./pkg/internal/study/backtest
 
+.PHONY: bench-signals
+bench-signals: ## Compare the methods that select signals, on simulated recordings
+	go test -run '^$$' -bench Methods -benchtime 5x -timeout 30m ./pkg/internal/study/signals
+
 .PHONY: bench-warnings bench-logs
 bench-warnings: ## Score every incident warning on the reference recordings (minutes)
 	go test -run '^$$' -bench Warnings -benchtime 1x -timeout 30m ./pkg/internal/study/backtest
