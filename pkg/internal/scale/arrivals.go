@@ -42,10 +42,30 @@ func (w window) add(s source.Sample, length time.Duration) window {
 
 func (w window) last() source.Sample { return w[len(w)-1] }
 
+func (w window) spans(length time.Duration) bool {
+	return len(w) > 1 && w.last().Time.Sub(w[0].Time) >= length
+}
+
+// busySpeed returns the work a second of one replica, or NaN unless the same
+// replicas were busy and working for the whole length.
+func (w window) busySpeed(length time.Duration) float64 {
+	if !w.spans(length) {
+		return math.NaN()
+	}
+	var work float64
+	for i, s := range w[1:] {
+		if s.Replicas != w[i].Replicas || !(w[i].Waiting >= float64(busyQueue*s.Replicas)) || !(s.GenerationTokens > 0) {
+			return math.NaN()
+		}
+		work += workOf(s.GenerationTokens, s.PromptTokens) / float64(s.Replicas)
+	}
+	return work / w.last().Time.Sub(w[0].Time).Seconds()
+}
+
 // rate returns the arrivals a second by the engines' own counters, or NaN if
 // they lack some or the window is shorter than length.
 func (w window) rate(length time.Duration) float64 {
-	if len(w) < 2 || w.last().Time.Sub(w[0].Time) < length {
+	if !w.spans(length) {
 		return math.NaN()
 	}
 	var arrived float64

@@ -19,6 +19,9 @@ const (
 	// overloadWeight is what an overloaded interval counts towards the size.
 	overloadWeight = 0.02
 
+	// busyQueue is the least queue of a busy replica. One request waits at any
+	// load, for as long as a step of the engine takes.
+	busyQueue = 2
 	// busyKept is the number of busy intervals that the capacity rests on.
 	busyKept = 32
 	// busyQuantile is high, because uneven balancing or a sick replica makes a
@@ -44,14 +47,10 @@ type capacity struct {
 
 // observe takes in an interval, given the one before it.
 func (c *capacity) observe(before, iv history.Interval, length time.Duration) {
-	work := iv.GenerationTokens
-	if !(work > 0) {
+	if !(iv.GenerationTokens > 0) {
 		return
 	}
-	tokens := work
-	if iv.PromptTokens > 0 {
-		work, tokens = work+promptWeight*iv.PromptTokens, tokens+iv.PromptTokens
-	}
+	work := workOf(iv.GenerationTokens, iv.PromptTokens)
 	// The counters of an interval after a gap, or of a pool that is changing,
 	// cover an unknown number of replica-seconds.
 	if steady := iv.Replicas == before.Replicas && iv.Scrapes <= before.Scrapes; steady {
@@ -61,12 +60,15 @@ func (c *capacity) observe(before, iv history.Interval, length time.Duration) {
 			c.addSpeed(speed)
 		}
 	}
-	c.addSize(iv, work, tokens)
+	c.addSize(iv, work, iv.GenerationTokens+larger(iv.PromptTokens, 0))
 }
 
-// busy reports whether requests waited all through an interval. One or two wait
-// at any load, for as long as a step of the engine takes.
-func busy(iv history.Interval) bool { return iv.Saturation >= 0.9 && iv.Waiting >= 2*iv.Replicas }
+func workOf(generated, prompted float64) float64 { return generated + promptWeight*larger(prompted, 0) }
+
+// busy reports whether requests waited all through an interval.
+func busy(iv history.Interval) bool {
+	return iv.Saturation >= 0.9 && iv.Waiting >= busyQueue*iv.Replicas
+}
 
 func (c *capacity) addSpeed(speed float64) {
 	c.busy = append(c.busy[max(len(c.busy)+1-busyKept, 0):], speed)
@@ -89,7 +91,15 @@ func (c *capacity) addSize(iv history.Interval, work, tokens float64) {
 	c.requests = keep*c.requests + weight*(float64(iv.Requests())-float64(iv.Failures())/2)
 }
 
-// perReplica returns requests a second, or NaN until a busy interval was seen.
+// glimpse takes a speed, or NaN, that was seen for less than an interval. It
+// serves until a busy interval is seen, so the first overload need not last one.
+func (c *capacity) glimpse(speed float64) {
+	if len(c.busy) == 0 {
+		c.speed = larger(c.speed, speed)
+	}
+}
+
+// perReplica returns requests a second, or NaN until the pool has been busy.
 func (c *capacity) perReplica() float64 {
 	if c.speed == 0 {
 		return math.NaN()

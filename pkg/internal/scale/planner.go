@@ -71,7 +71,10 @@ func (p *Planner) intervalsIn(d time.Duration) int {
 func (p *Planner) Reconfigure(opts Options) { p.opts = opts }
 
 // AddSample shows the reactive cycle the newest scrape.
-func (p *Planner) AddSample(s source.Sample) { p.recent = p.recent.add(s, p.window()) }
+func (p *Planner) AddSample(s source.Sample) {
+	p.recent = p.recent.add(s, p.window())
+	p.capacity.glimpse(p.recent.busySpeed(p.window()))
+}
 
 func (p *Planner) window() time.Duration { return min(p.grid.Interval(), maxWindow) }
 

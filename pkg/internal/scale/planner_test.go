@@ -95,7 +95,9 @@ func TestCapacityComesOnlyFromBusyPeriods(t *testing.T) {
 			t.Errorf("%s the capacity is %v, want %v", when, got.Capacity, want)
 		}
 	}
-	wantCapacity("after a busy period", r.show(3*time.Minute, pool{replicas: 4, rate: 40, waiting: 50}), 10)
+	wantCapacity("before a busy interval has closed", r.show(40*time.Second, pool{replicas: 4, rate: 40, waiting: 50}), 10)
+	wantCapacity("once that queue has gone", r.show(20*time.Second, pool{replicas: 4, rate: 30}), 10)
+	wantCapacity("after a busy period", r.show(2*time.Minute, pool{replicas: 4, rate: 40, waiting: 50}), 10)
 	wantCapacity("with a queue left on the old replicas", r.show(time.Minute, pool{replicas: 12, rate: 40, waiting: 30}), 10)
 	wantCapacity("after a quiet hour", r.show(time.Hour, pool{replicas: 4, rate: 4}), 10)
 	wantCapacity("with responses twice as long", r.show(time.Hour, pool{replicas: 4, rate: 4, tokens: 200}), 5)
