@@ -88,7 +88,7 @@ func (in *intake) screen(r source.Request, now time.Time, retention config.Durat
 		return err
 	case age > time.Duration(retention):
 		first := in.expired == nil
-		in.expired = fmt.Errorf("a request ended at %s, longer ago than the retention of %v", r.End.UTC().Format(time.RFC3339), retention)
+		in.expired = fmt.Errorf("a request ended at %s, longer ago than the retention of %v (--retention)", r.End.UTC().Format(time.RFC3339), retention)
 		if in.counts.Expired++; first {
 			in.log.warn("Skipping old records", zap.String("source", where), zap.Error(in.expired))
 		}

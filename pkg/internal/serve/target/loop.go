@@ -174,6 +174,8 @@ func (l *loop) publish(now time.Time) {
 		s.Reason = "The past is still being read."
 	case s.State == forecast.Stale && l.engines.tooEarly(s.Time):
 		s.State, s.Reason = forecast.WarmingUp, "No interval has closed since scraping began."
+	case s.State == forecast.Degraded && s.Observed.Scrapes == 0 && l.engines.tooEarly(s.Time):
+		s.Reason = "Scraping has only just begun, so the forecast rests on the request log alone."
 	}
 	s.amendState()
 	s.Recommendation = l.scaler.recommend(now, s)

@@ -242,6 +242,18 @@ func TestBackfillResumesAfterTheClockWasAhead(t *testing.T) {
 	})
 }
 
+func TestAHealthyEngineIsNotBlamedAtTheStart(t *testing.T) {
+	engine := busyEngine(t, new(atomic.Bool))
+	timeline(t, func(r *rig) {
+		r.cfg.Engines = []string{engine}
+		r.traffic(3)
+		r.launch()
+		r.wantState(forecast.Degraded, "only just begun")
+		r.traffic(2)
+		r.wantState(forecast.Ready, "")
+	})
+}
+
 func TestFailedBackfillStopsNothing(t *testing.T) {
 	engine, url := busyEngine(t, new(atomic.Bool)), server(t, http.NotFound)
 	timeline(t, func(r *rig) {
