@@ -91,6 +91,19 @@ func TestClockStepsDoNoHarm(t *testing.T) {
 	})
 }
 
+func TestAnOverdueTargetWarnsOfNoIncident(t *testing.T) {
+	timeline(t, func(r *rig) {
+		r.cfg.Model = forecast.Default
+		r.launch()
+		r.traffic(4)
+		before := r.Status().Incident
+		r.skew.Store(int64(time.Hour))
+		if after := r.Status().Incident; before == nil || after != nil {
+			r.Errorf("the incident forecast went from %v to %v", before, after)
+		}
+	})
+}
+
 func TestSlowWatcherSkipsAndDelaysNobody(t *testing.T) {
 	timeline(t, func(r *rig) {
 		r.launch()

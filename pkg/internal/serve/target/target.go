@@ -90,7 +90,7 @@ func (t *Target) Status() *Status {
 	}
 	stale := *s
 	stale.overdue = true
-	stale.Forecasts, stale.Queue, stale.State = nil, forecast.Queue{}, forecast.Stale
+	stale.Forecasts, stale.Incident, stale.Queue, stale.State = nil, nil, forecast.Queue{}, forecast.Stale
 	stale.Reason = fmt.Sprintf("No interval has closed for %v. Check the machine's load and disk.", behind.Round(time.Second))
 	stale.Recommendation = scale.Withheld(stale.Reason)
 	return &stale
