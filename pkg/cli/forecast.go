@@ -77,9 +77,12 @@ func (cmd *forecastCmd) once(ctx context.Context, daemon failcastv1.ForecastServ
 
 func (cmd *forecastCmd) watch(ctx context.Context, daemon failcastv1.ForecastServiceClient, w io.Writer) error {
 	stream, err := daemon.WatchForecast(ctx, &failcastv1.WatchForecastRequest{Target: cmd.Target})
-	for err == nil {
+	for answered := false; err == nil; answered = true {
 		var reply *failcastv1.WatchForecastResponse
 		if reply, err = stream.Recv(); err != nil {
+			if answered {
+				err = fmt.Errorf("the watch was cut off: %s", status.Convert(err).Message())
+			}
 			break
 		}
 		if err = printReply(w, cmd.JSON, reply.GetForecast(), client.WriteForecast); !cmd.JSON {

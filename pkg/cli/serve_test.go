@@ -104,7 +104,10 @@ func TestForecastAsksARunningDaemon(t *testing.T) {
 	refuse(t, exitUsage, "not one of chat, new", ask("other")...)
 	refuse(t, exitFailed, "token or password is required", "forecast", "--address", address)
 
-	stop()
+	var said strings.Builder
+	if got := Run(t.Context(), ask("new", "--watch"), interruptingWriter(stop), &said); got != exitFailed || !strings.Contains(said.String(), "was cut off") {
+		t.Errorf("a watch whose daemon stopped ended with %d: %s", got, said.String())
+	}
 	if got := <-status; got != exitOK {
 		t.Errorf("serve ended with %d", got)
 	}
