@@ -11,58 +11,77 @@ import (
 	"github.com/failcast/failcast/pkg/internal/source"
 )
 
-// oddTarget makes scrapes and requests that agree neither with each other nor
-// with any engine. Each of its habits holds for a while.
-type oddTarget struct {
-	rng     *rand.Rand
-	pool    source.Pool
-	reading source.Reading
-	habits  [10]float64
+// habits is what a target shows at each step.
+type habits struct {
+	running, waiting, cache, signal         float64
+	prompted, generated, finished, answered float64 // Increases of counters.
+	unscraped                               float64 // Odds against a scrape.
+	requests, seconds, tokens, failing      float64 // Of the log; failing is odds.
 }
 
-func (o *oddTarget) step(c *Core, now time.Time, odd bool) {
+// upset gives a few of the habits values that fit neither the others nor any engine.
+func (h *habits) upset(rng *rand.Rand) {
 	values := []float64{0, 0, 1e-300, 0.5, 1, 1, 3, 3, 40, 40, 900, 1e6, 1e11, 1e39, 1e300, math.NaN()}
-	for i := range o.habits {
-		if o.rng.IntN(15) == 0 {
-			o.habits[i] = values[o.rng.IntN(len(values))]
+	for _, v := range []*float64{
+		&h.running, &h.waiting, &h.cache, &h.signal, &h.prompted, &h.generated, &h.finished, &h.answered,
+		&h.unscraped, &h.requests, &h.seconds, &h.tokens, &h.failing,
+	} {
+		if rng.IntN(15) == 0 {
+			*v = values[rng.IntN(len(values))]
 		}
 	}
-	h, r := o.habits, &o.reading
-	if !odd {
-		h = [...]float64{3, 0, 0.5, 900, 900, 3, 3, 40, 3, 40}
-	}
-	r.Running, r.Waiting, r.KVCacheUsage = h[0], h[1], h[2]
-	for i, counter := range []*float64{&r.PromptTokens, &r.GenerationTokens, &r.Finished, &r.HTTPAccepted} {
+}
+
+// read moves an engine's metrics on by a step.
+func (h *habits) read(r *source.Reading) source.Observation {
+	grow := func(counter *float64, by float64) {
 		if !(*counter < 1e12) {
 			*counter = 0
 		}
-		*counter += h[3+i]
+		*counter += by
 	}
-	if s, ok := o.pool.Add(now, []source.Observation{{Reading: *r, Signals: h[:1]}}); ok && c.opts.HasEngine {
-		c.AddSample(s)
-	}
-	// What no reader of logs lets through is left out.
-	tokens, seconds := min(h[7], math.MaxInt32), min(h[8], 7*24*3600)
-	for i := 0; c.opts.HasLog && seconds >= 0 && float64(i) < min(h[9], 50); i++ {
-		q := source.Request{Start: now.Add(-time.Duration(seconds * 1e9)), End: now, PromptTokens: tokens, ResponseTokens: tokens}
-		if odd {
-			q.Outcome = source.Outcome(o.rng.IntN(int(source.Error) + 1))
+	grow(&r.PromptTokens, h.prompted)
+	grow(&r.GenerationTokens, h.generated)
+	grow(&r.Finished, h.finished)
+	grow(&r.HTTPAccepted, h.answered)
+	r.Running, r.Waiting, r.KVCacheUsage = h.running, h.waiting, h.cache
+	return source.Observation{Reading: *r, Signals: []float64{h.signal}}
+}
+
+// log adds a step's requests, within what the readers of logs let through.
+func (h *habits) log(c *Core, now time.Time, rng *rand.Rand) {
+	tokens, seconds := min(h.tokens, math.MaxInt32), min(h.seconds, 7*24*3600)
+	for i := 0.0; seconds >= 0 && i < min(h.requests, 50); i++ {
+		r := source.Request{Start: now.Add(-time.Duration(seconds * 1e9)), End: now, PromptTokens: tokens, ResponseTokens: tokens}
+		if rng.Float64()*(h.failing+10) > 10 {
+			r.Outcome = source.Outcome(1 + rng.IntN(int(source.Error)))
 		}
-		c.AddRequest(q)
+		c.AddRequest(r)
 	}
 }
 
 func TestOddDataNeverBreaksAForecast(t *testing.T) {
-	for seed := range uint64(18) {
+	const oddMinutes, minutes = 12, 15
+	calm := habits{running: 3, cache: 0.5, prompted: 900, generated: 900, finished: 3, answered: 3, requests: 3, seconds: 5, tokens: 300}
+	for seed := range uint64(60) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			opts := Options{HasEngine: seed%6 != 0, HasLog: seed%6 != 1, Signals: []string{"extra"}, Horizons: []int{1}}
 			opts.Deadlines = [][]time.Duration{nil, {time.Millisecond}, {40 * time.Second}, {time.Second, 24 * time.Hour}, nil}[seed%5]
-			c := newCore(t, opts, nil)
-			o := oddTarget{rng: rand.New(rand.NewPCG(seed, 0)), pool: source.Pool{SignalIsCounter: []bool{false}}}
-			const oddMinutes, minutes = 6, 9
+			c, h, rng := newCore(t, opts, nil), calm, rand.New(rand.NewPCG(seed, 0))
+			pool, reading := source.Pool{SignalIsCounter: []bool{false}}, source.Reading{}
 			for n := range minutes {
-				for k := range 12 {
-					o.step(c, minute(n).Add(time.Duration(k)*5*time.Second), n < oddMinutes)
+				for now := minute(n); now.Before(minute(n + 1)); now = now.Add(5 * time.Second) {
+					if h.upset(rng); n >= oddMinutes {
+						h = calm
+					}
+					round := []source.Observation{h.read(&reading)}
+					if opts.HasEngine && rng.Float64()*(h.unscraped+10) < 10 {
+						sample, _ := pool.Add(now, round)
+						c.AddSample(sample)
+					}
+					if opts.HasLog {
+						h.log(c, now, rng)
+					}
 				}
 				if s := advance(t, c, n+1); strings.Contains(s.Reason, "failed") || n == minutes-1 && len(s.Forecasts) == 0 {
 					t.Fatalf("minute %d: %s", n+1, s.Reason)
