@@ -28,7 +28,6 @@ type oracleRequest struct {
 	Model    string            `json:"model"`
 	Params   map[string]string `json:"params"`
 	Trees    int               `json:"trees"`
-	Rows     int               `json:"rows"`
 	Weighted bool              `json:"weighted"`
 	Offset   bool              `json:"offset"`
 }

@@ -22,11 +22,11 @@ func race(b *testing.B, ours func(), theirs func() (seconds float64)) {
 		ours()
 		ourBest = min(ourBest, time.Since(start).Seconds())
 	}
-	ReportRace(b, ourBest, theirBest)
+	reportRace(b, ourBest, theirBest)
 }
 
-// ReportRace reports two times, given in seconds, and their ratio.
-func ReportRace(b *testing.B, ours, theirs float64) {
+// reportRace reports two times, given in seconds, and their ratio.
+func reportRace(b *testing.B, ours, theirs float64) {
 	b.Helper()
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(1000*ours, "ms")
@@ -107,18 +107,4 @@ func explainAll(m *Model, d Dataset, threads int) {
 		})
 	}
 	wg.Wait()
-}
-
-// RetrainWithXGBoost trains on each given number of d's first rows. It returns
-// the time taken and each model's prediction for the row that follows. It is
-// exported for the benchmark of the command, which this package cannot import.
-func RetrainWithXGBoost(b *testing.B, d Dataset, p Params, sizes []int) (seconds float64, predictions []float64) {
-	b.Helper()
-	o := startOracle(b, d)
-	r := trainRequest(p, fasterMethod(b, o, p), p.Threads)
-	for _, r.Rows = range sizes {
-		seconds += o.call(b, r).Seconds
-		predictions = append(predictions, o.trained(b).Predict(d.Row(r.Rows)))
-	}
-	return seconds, predictions
 }

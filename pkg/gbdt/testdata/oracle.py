@@ -20,7 +20,6 @@ class Request(TypedDict):
     model: str
     params: dict[str, str]
     trees: int
-    rows: int  # How many of the first rows to use; 0 means all.
     weighted: bool
     offset: bool
 
@@ -39,12 +38,11 @@ class Oracle:
         self.labels, self.weights, self.margins = table[:, -3:].T.copy()
 
     def matrix(self, request: Request, names: list[str] | None = None) -> xgb.DMatrix:
-        rows = slice(request["rows"] or None)
         return xgb.DMatrix(
-            self.features[rows],
-            label=self.labels[rows],
-            weight=self.weights[rows] if request["weighted"] else None,
-            base_margin=self.margins[rows] if request["offset"] else None,
+            self.features,
+            label=self.labels,
+            weight=self.weights if request["weighted"] else None,
+            base_margin=self.margins if request["offset"] else None,
             feature_names=names,
             nthread=int(request["params"]["nthread"]),
         )
