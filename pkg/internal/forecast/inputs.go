@@ -97,12 +97,10 @@ func missingRow() (r row) {
 	return r
 }
 
-// Reserved reports whether a feature of some model has the name, so that a
-// signal cannot.
+// Reserved reports whether a feature of some model, or a column of the history,
+// has the name, so that a signal cannot.
 func Reserved(name string) bool {
-	return name == Baseline ||
-		slices.ContainsFunc(inputs[:], func(in input) bool { return in.name == name }) ||
-		slices.ContainsFunc(history.PaperAggregates, func(a history.Aggregate) bool { return a.Name == name })
+	return name == Baseline || history.IsColumn(name) || slices.ContainsFunc(inputs[:], func(in input) bool { return in.name == name })
 }
 
 func inputFeatures() []Feature {

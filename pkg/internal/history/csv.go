@@ -5,6 +5,7 @@ import (
 	"io"
 	"iter"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -55,28 +56,43 @@ func countOf(name string, o source.Outcome) Aggregate {
 	return count(name, func(iv Interval) int { return int(iv.Outcomes[o]) })
 }
 
+// The headings of the first column, and of the one that marks estimates.
+const (
+	startColumn     = "interval_start"
+	estimatedColumn = "estimated"
+)
+
+// columns follow the start in every row, and the signals follow them.
+var columns = slices.Concat(
+	[]Aggregate{count("requests", Interval.Requests), count("failures", Interval.Failures)},
+	PaperAggregates,
+	[]Aggregate{
+		{Name: "preemptions", Of: func(iv Interval) float64 { return iv.Preemptions }},
+		countOf("timeouts", source.Timeout), countOf("disconnects", source.Disconnect),
+		countOf("rejections", source.Rejected), countOf("errors", source.Error),
+	},
+)
+
+// IsColumn reports whether WriteCSV has a heading of its own with the name.
+func IsColumn(name string) bool {
+	return name == startColumn || name == estimatedColumn || slices.ContainsFunc(columns, func(a Aggregate) bool { return a.Name == name })
+}
+
 // WriteCSV writes a header and a row for each interval. A missing value is an
 // empty cell. Estimated outcomes are marked in a column of their own.
 func (h *History) WriteCSV(w io.Writer, intervals iter.Seq[Interval]) error {
-	columns := []Aggregate{count("requests", Interval.Requests), count("failures", Interval.Failures)}
-	columns = append(columns, PaperAggregates...)
-	columns = append(columns,
-		Aggregate{Name: "preemptions", Of: func(iv Interval) float64 { return iv.Preemptions }},
-		countOf("timeouts", source.Timeout), countOf("disconnects", source.Disconnect),
-		countOf("rejections", source.Rejected), countOf("errors", source.Error))
-	columns = append(columns, SignalAggregates(h.opts.Signals)...)
-
+	columns := slices.Concat(columns, SignalAggregates(h.opts.Signals))
 	h.mu.RLock()
 	estimated := h.opts.Estimated
 	h.mu.RUnlock()
 
 	out := csv.NewWriter(w)
-	row := []string{"interval_start"}
+	row := []string{startColumn}
 	for _, c := range columns {
 		row = append(row, c.Name)
 	}
 	if estimated {
-		row = append(row, "estimated")
+		row = append(row, estimatedColumn)
 	}
 	if err := out.Write(row); err != nil {
 		return err

@@ -122,6 +122,8 @@ func TestErrorsNameTheKey(t *testing.T) {
 		"targets: [{name: \"a\\nb\"}]":                  "name: it must be",
 		"signals: [{name: =cmd, metric: m}]":            `the name "=cmd"`,
 		"signals: [{name: waiting, metric: m}]":         `"waiting" is taken`,
+		"signals: [{name: backlog, metric: m}]":         `"backlog" is taken`,
+		"signals: [{name: errors, metric: m}]":          `"errors" is taken`,
 		"signals: [{name: a}]":                          "signals: a: give either metric or query",
 		"signals: [{name: a, query: up}]":               "needs prometheus.url",
 		"tls: {cert_file: c}":                           "key_file",
