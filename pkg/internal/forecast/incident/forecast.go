@@ -52,7 +52,7 @@ func onset(within []float64, interval time.Duration) ([]Quantile, error) {
 	var quantiles []Quantile
 	for _, level := range [...]float64{0.1, 0.5, 0.9} {
 		if steps := fitted.Quantile(level); steps <= float64(2*len(within)) {
-			quantiles = append(quantiles, Quantile{level, time.Duration(steps * float64(interval)).Round(interval / 60)})
+			quantiles = append(quantiles, Quantile{level, time.Duration(steps * float64(interval)).Round(time.Millisecond)})
 		}
 	}
 	return quantiles, nil

@@ -97,3 +97,17 @@ func TestWarnsOfAFirstIncidentAndOfNothingElse(t *testing.T) {
 		t.Errorf("the incident starts in row %d, and the first warning is in row %d", start, warned)
 	}
 }
+
+func TestIncidentWindowStartsWithItsRowAtAnyHorizon(t *testing.T) {
+	const horizon = 3
+	result, err := backtest.Run(t.Context(), studytest.Load(t, "first-incident", 300*time.Second), backtest.Options{Model: backtest.Default, Horizon: horizon})
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows := result.Rows
+	start := slices.IndexFunc(rows, func(r backtest.Row) bool { return r.Actual >= incident.DefaultFailureRate })
+	row := rows[start-2]
+	if f := row.Snapshot.Incident; f.Reach() != 7 || !row.Snapshot.Time.Equal(rows[start-4].Start) || !(row.IncidentProbability >= incident.WarnAt) {
+		t.Errorf("the row of %v was forecast at %v: %+v", row.Start, row.Snapshot.Time, f)
+	}
+}
