@@ -67,7 +67,8 @@ func pollAsKEDA(ctx context.Context, c externalscaler.ExternalScalerClient, ref 
 func TestKEDAsCallsInKEDAsOrder(t *testing.T) {
 	var down atomic.Bool
 	down.Store(true)
-	r := run(t, scalingConfig(steadyEngine(t, &down), 10))
+	engine := steadyEngine(t, &down)
+	r := run(t, scalingConfig(engine, 10))
 	keda := externalscaler.NewExternalScalerClient(dial(t, client.Options{Address: r.GRPCAddr()}))
 	ref := &externalscaler.ScaledObjectRef{
 		Name: "vllm", Namespace: "llm",
@@ -105,6 +106,16 @@ func TestKEDAsCallsInKEDAsOrder(t *testing.T) {
 	wantCode(t, err, codes.NotFound)
 	_, err = pollAsKEDA(t.Context(), keda, &externalscaler.ScaledObjectRef{ScalerMetadata: map[string]string{"target": "nope"}}, spec.GetMetricName())
 	wantCode(t, err, codes.NotFound)
+
+	must(t, r.Reload(func() (*config.Config, error) {
+		cfg := scalingConfig(engine, 10)
+		cfg.Scaling.MaxReplicas = 1
+		return cfg, cfg.Validate()
+	}))
+	testenv.Await(t, "a poll that follows the reload", func() bool {
+		v, _ := pollAsKEDA(t.Context(), keda, ref, spec.GetMetricName())
+		return v.GetMetricValue() == 1
+	})
 
 	down.Store(true)
 	testenv.Await(t, "polls to fail with the engine", func() bool {
