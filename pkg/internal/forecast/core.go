@@ -198,7 +198,7 @@ func (c *Core) learn(cut int64) (q *queue.State) {
 		}
 		if c.opts.Model == Default {
 			c.learner.observe(next, q)
-			c.warner.Observe(c.opts.Incident, gather(c.history, q, &c.learner.outlooks[0].row, next, c.opts.Incident.Reach()))
+			c.warner.Observe(c.opts.Incident, gather(c.history, q, &c.learner.outlooks[0], next, c.opts.Incident.Reach()))
 		}
 	}
 	c.learnt = cut

@@ -43,13 +43,16 @@ type scenarios struct {
 	clearing float64
 }
 
-// newScenarios steps a known queue forward by so many intervals.
+// reachFor returns how far scenarios go that have to cover so many intervals. The
+// least reach makes the near horizons the same whichever are asked for.
+func reachFor(intervals int) int { return max(intervals, queue.ClearingCap) }
+
+// newScenarios steps a known queue forward by at least so many intervals.
 func newScenarios(q *queue.State, intervals int, scattered float64) *scenarios {
+	reach := reachFor(intervals)
 	project := func(arrivals func(int) float64, speed float64) []queue.Tally {
-		return q.Project(queue.Scenario{Arrivals: arrivals, Speed: speed}, intervals).Tallies
+		return q.Project(queue.Scenario{Arrivals: arrivals, Speed: speed}, reach).Tallies
 	}
-	// Looking at least this far makes the near horizons the same whichever are asked for.
-	reach := max(intervals, queue.ClearingCap)
 	drained := q.Project(queue.Scenario{Arrivals: func(int) float64 { return 0 }, Speed: 1}, reach)
 	arrivals := q.Arrivals()
 	s := &scenarios{

@@ -11,6 +11,8 @@ import (
 type outlook struct {
 	row              row
 	requests, spread float64
+	// scenarios are shared by the horizons, and nil while the queue is not known.
+	scenarios *scenarios
 }
 
 // trackRecord follows the errors of the estimate for the next interval. Its
@@ -44,14 +46,16 @@ func look(h *history.History, q *queue.State, track *trackRecord, cut int64, hor
 	}
 	scattered := scatteredRate(q, v.grid.Steps())
 	estimateAt := func(int) estimate { return logEstimate(scattered, recentRequests(h, cut)) }
+	var s *scenarios
 	if q.Known {
-		v.capacity, estimateAt = q.Capacity(), newScenarios(q, horizons[len(horizons)-1], scattered).at
+		s = newScenarios(q, horizons[len(horizons)-1], scattered)
+		v.capacity, estimateAt = q.Capacity(), s.at
 	}
 	track.update(cut, v.last, estimateAt(1).rate)
 	outlooks := make([]outlook, len(horizons))
 	for i, horizon := range horizons {
 		v.horizon, v.estimate = horizon, estimateAt(horizon)
-		outlooks[i] = outlook{v.row(), v.requests, v.spread}
+		outlooks[i] = outlook{v.row(), v.requests, v.spread, s}
 	}
 	return outlooks
 }

@@ -20,11 +20,11 @@ func (c *Core) warn(s *Snapshot) (err error) {
 }
 
 // gather returns the evidence for an incident in so many intervals from cut.
-// present is the row of any horizon at that cut.
-func gather(h *history.History, q *queue.State, present *row, cut int64, reach int) incident.Evidence {
+// present is the outlook of any horizon at that cut.
+func gather(h *history.History, q *queue.State, present *outlook, cut int64, reach int) incident.Evidence {
 	e := incident.Evidence{Cut: cut, Clearing: math.NaN()}
 	for i, name := range incident.ConditionNames {
-		e.Conditions[i] = present[slices.IndexFunc(inputs[:], func(in input) bool { return in.name == name })]
+		e.Conditions[i] = present.row[slices.IndexFunc(inputs[:], func(in input) bool { return in.name == name })]
 	}
 	scattered := scatteredRate(q, h.Grid().Steps())
 	if !q.Known {
@@ -32,11 +32,15 @@ func gather(h *history.History, q *queue.State, present *row, cut int64, reach i
 		e.Steady = []incident.Path{slices.Repeat(incident.Path{same}, reach)}
 		return e
 	}
-	s := newScenarios(q, reach, scattered)
+	s := present.scenarios
+	if len(s.likely) != reachFor(reach) {
+		s = newScenarios(q, reach, scattered)
+	}
 	e.Clearing = s.clearing / float64(h.Grid().Steps())
-	e.Steady, e.Drained = []incident.Path{s.path(s.likely), s.path(s.slower), s.path(s.faster)}, s.path(s.drained)
+	path := func(tallies []queue.Tally) incident.Path { return s.path(tallies[:reach]) }
+	e.Steady, e.Drained = []incident.Path{path(s.likely), path(s.slower), path(s.faster)}, path(s.drained)
 	for _, tallies := range s.precedents {
-		e.Precedents = append(e.Precedents, s.path(tallies))
+		e.Precedents = append(e.Precedents, path(tallies))
 	}
 	return e
 }
@@ -60,7 +64,7 @@ func IncidentLesson(opts Options, requests []source.Request, samples []source.Sa
 	first, last, _ := h.Bounds()
 	for cut := first + 1; cut < last; cut++ {
 		q := tracker.Observe(cut)
-		evidence = append(evidence, gather(h, q, &look(h, q, &track, cut, []int{1})[0].row, cut, opts.Incident.Reach()))
+		evidence = append(evidence, gather(h, q, &look(h, q, &track, cut, []int{1})[0], cut, opts.Incident.Reach()))
 	}
 	return incident.Lesson{History: h, Evidence: evidence}
 }
