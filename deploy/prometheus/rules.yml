@@ -49,7 +49,7 @@ groups:
         annotations: *failures
 
       - alert: FailcastIncidentLikely
-        expr: failcast_incident_probability_ratio >= 0.5 unless failcast_incident_ongoing == 1
+        expr: failcast_incident_probability_ratio >= 0.7 unless failcast_incident_ongoing == 1
         keep_firing_for: 3m
         labels:
           severity: warning

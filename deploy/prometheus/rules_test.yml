@@ -66,7 +66,7 @@ tests:
   - name: a likely incident alerts with its time, until it is under way
     interval: 1m
     input_series:
-      - {series: 'failcast_incident_probability_ratio{job="f",instance="a",target="chat"}', values: 0.4 0.8 0.99x9}
+      - {series: 'failcast_incident_probability_ratio{job="f",instance="a",target="chat"}', values: 0.6 0.8 0.99x9}
       - {series: 'failcast_incident_ongoing{job="f",instance="a",target="chat"}', values: 0 0 1x9}
       - {series: 'failcast_time_to_incident_seconds{job="f",instance="a",target="chat",chance="0.1"}', values: 70x9}
       - {series: 'failcast_time_to_incident_seconds{job="f",instance="a",target="chat",chance="0.5"}', values: 150x9}

@@ -7,8 +7,10 @@ import (
 	"github.com/failcast/failcast/pkg/internal/stats/weibull"
 )
 
-// WarnAt is the probability from which a forecast counts as a warning.
-const WarnAt = 0.5
+// WarnAt is the probability from which a forecast counts as a warning. One more
+// warning raises P³·R, the score of precision P and recall R, only if its chance is
+// above ¾·P, and a pager should be right nine times in ten.
+const WarnAt = 0.7
 
 // Forecast says how likely an incident is, and how soon.
 type Forecast struct {
