@@ -129,7 +129,7 @@ func TestLearnsFromASignalThatThePriorCannotSee(t *testing.T) {
 			}
 			return append(row, 60)
 		})
-		if err != nil || (f.Probability >= WarnAt) != failing[cuts] || f.Prior >= WarnAt {
+		if err != nil || (f.Probability >= 0.5) != failing[cuts] || f.Prior >= 0.5 {
 			t.Errorf("with the signal %v: %#v, %v", failing[cuts], f, err)
 		}
 	}
