@@ -175,10 +175,9 @@ func (h *History) SampledUntil(now time.Time) time.Time {
 	if !h.lastSample.After(now) {
 		return h.lastSample
 	}
-	n, _ := h.tallies.search(h.grid.Index(now) + 1)
-	for _, r := range slices.Backward(h.tallies.rows[:n]) {
-		if t, _ := h.tallies.get(r.index); t.Counts[Replicas] > 0 {
-			return h.grid.Start(t.Index + 1)
+	for index, ok := h.tallies.previous(h.grid.Index(now)); ok; index, ok = h.tallies.previous(index - 1) {
+		if t, _ := h.tallies.get(index); t.Counts[Replicas] > 0 {
+			return h.grid.Start(index + 1)
 		}
 	}
 	return time.Time{}
@@ -194,10 +193,9 @@ func (h *History) amend(index int64) *Tally {
 func (h *History) Bounds() (first, last int64, ok bool) {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	if rows := h.tallies.rows; len(rows) > 0 {
-		return rows[0].index, rows[len(rows)-1].index, true
-	}
-	return 0, 0, false
+	first, ok = h.tallies.next(math.MinInt64)
+	last, _ = h.tallies.previous(math.MaxInt64)
+	return first, last, ok
 }
 
 // At returns an interval's aggregates, which are all missing if it holds no data.
@@ -247,8 +245,8 @@ func (h *History) Recorded(from, to int64) iter.Seq[int64] {
 func (h *History) nextRecorded(from int64) int64 {
 	h.mu.RLock()
 	defer h.mu.RUnlock()
-	if i, _ := h.tallies.search(from); i < len(h.tallies.rows) {
-		return h.tallies.rows[i].index
+	if index, ok := h.tallies.next(from); ok {
+		return index
 	}
 	return math.MaxInt64
 }
@@ -259,13 +257,11 @@ func (h *History) nextRecorded(from int64) int64 {
 func (h *History) Expire(index int64, keep int) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	held, _ := h.tallies.search(index)
-	excess := max(held-keep, 0)
-	for _, r := range h.tallies.rows[:excess] {
-		delete(h.signals, r.index)
-		h.opts.Journal.Touch(Key{KindTotals, r.index})
+	for range h.tallies.countBefore(index) - keep {
+		oldest := h.tallies.dropOldest()
+		delete(h.signals, oldest)
+		h.opts.Journal.Touch(Key{KindTotals, oldest})
 	}
-	h.tallies.dropOldest(excess)
 }
 
 func (h *History) searchDetail(index int64) (int, bool) {

@@ -2,7 +2,9 @@ package history
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -226,9 +228,37 @@ func TestPackingLosesNothing(t *testing.T) {
 			want.Sums[q], want.Counts[q] = rapid.Float64().Draw(t, "sum"), rapid.Uint32().Draw(t, "count")
 		}
 		want.Outcomes[source.Error] = rapid.Uint32().Draw(t, "errors")
-		got := unpack(row{7, pack(&want)})
+		got := unpack(7, string(pack(nil, &want)))
 		if got.Sums != want.Sums || got.Counts != want.Counts || got.Outcomes != want.Outcomes || got.InFlightAt != want.InFlightAt || !math.IsNaN(float64(got.InFlight)) {
 			t.Fatalf("got %v, want %v", got, want)
 		}
 	})
+}
+
+func TestTalliesAgreeWithAMapUnderAnyOrderOfChanges(t *testing.T) {
+	var ts tallies
+	want, rng := map[int64]uint32{}, rand.New(rand.NewPCG(1, 2))
+	for range 3000 {
+		if rng.IntN(4) == 0 && len(want) > 0 {
+			oldest := slices.Min(slices.Collect(maps.Keys(want)))
+			if delete(want, oldest); ts.dropOldest() != oldest {
+				t.Fatalf("interval %d was not the one to go", oldest)
+			}
+		} else {
+			index := rng.Int64N(3*blockSize) - blockSize + 1000*rng.Int64N(2)
+			ts.amend(index).Outcomes[source.Success]++
+			want[index]++
+		}
+		index, held := rng.Int64N(1300)-100, slices.Sorted(maps.Keys(want))
+		i, found := slices.BinarySearch(held, index)
+		if got, ok := ts.get(index); ok != found || got.Outcomes[source.Success] != want[index] || ts.outcomes(index) != got.Outcomes || ts.countBefore(index) != i {
+			t.Fatalf("interval %d has %v after %d others, want %d after %d", index, got.Outcomes, ts.countBefore(index), want[index], i)
+		}
+		if next, ok := ts.next(index); ok != (i < len(held)) || ok && next != held[i] {
+			t.Fatalf("%d follows %d among %v", next, index, held)
+		}
+		if previous, ok := ts.previous(index - 1); ok != (i > 0) || ok && previous != held[i-1] {
+			t.Fatalf("%d precedes %d among %v", previous, index, held)
+		}
+	}
 }

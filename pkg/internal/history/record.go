@@ -71,7 +71,7 @@ func (h *History) restoreTotals(totals *Totals) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	t := totals.Tally
-	if _, found := h.tallies.search(t.Index); found {
+	if h.tallies.holds(t.Index) {
 		return errors.New("the interval is there twice")
 	}
 	*h.tallies.amend(t.Index) = t

@@ -2,33 +2,113 @@ package history
 
 import (
 	"cmp"
-	"encoding/binary"
 	"math"
+	"math/bits"
 	"slices"
 )
 
-// maxOpen is the number of tallies that are kept unpacked for further records.
-const maxOpen = 16
+const (
+	// maxOpen is the number of tallies that are kept unpacked for further records.
+	maxOpen = 16
+	// blockSize is the number of consecutive intervals that are packed together.
+	blockSize = 64
+)
 
 // tallies holds a Tally for each interval with data. They are most of a target's
 // memory, so all but the last few that were amended are packed, without loss, to
-// about a third of their size.
+// about a quarter of their size.
 type tallies struct {
-	rows []row // Sorted by index.
-	open map[int64]*Tally
+	blocks []block // Sorted, and none is empty.
+	open   map[int64]*Tally
 }
 
-// row is an interval's packed Tally, which is out of date while that is open.
-type row struct {
-	index  int64
+// block holds the intervals from first on, which is a multiple of blockSize.
+type block struct {
+	first int64
+	// held has bit i set if interval first+i holds data.
+	held uint64
+	// packed has an entry for each interval: a byte with its length, and what pack
+	// made. An entry is out of date while its Tally is open.
 	packed string
 }
 
-func (ts *tallies) search(index int64) (int, bool) {
-	if last := len(ts.rows) - 1; last >= 0 && ts.rows[last].index == index {
-		return last, true
+// place returns where an interval's block is or would go, and the interval's place in it.
+func (ts *tallies) place(index int64) (i, offset int, found bool) {
+	offset = int(index & (blockSize - 1))
+	first := index - int64(offset)
+	if last := len(ts.blocks) - 1; last >= 0 && ts.blocks[last].first == first {
+		return last, offset, true
 	}
-	return slices.BinarySearchFunc(ts.rows, index, func(r row, index int64) int { return cmp.Compare(r.index, index) })
+	i, found = slices.BinarySearchFunc(ts.blocks, first, func(b block, first int64) int { return cmp.Compare(b.first, first) })
+	return i, offset, found
+}
+
+// holds reports whether an interval holds data.
+func (ts *tallies) holds(index int64) bool {
+	i, offset, found := ts.place(index)
+	return found && ts.blocks[i].held>>offset&1 == 1
+}
+
+// next returns the first interval with data from index on.
+func (ts *tallies) next(index int64) (int64, bool) {
+	i, offset, found := ts.place(index)
+	if found {
+		if later := ts.blocks[i].held >> offset; later != 0 {
+			return index + int64(bits.TrailingZeros64(later)), true
+		}
+		i++
+	}
+	if i == len(ts.blocks) {
+		return 0, false
+	}
+	return ts.blocks[i].first + int64(bits.TrailingZeros64(ts.blocks[i].held)), true
+}
+
+// previous returns the last interval with data up to index.
+func (ts *tallies) previous(index int64) (int64, bool) {
+	i, offset, found := ts.place(index)
+	if found {
+		if earlier := ts.blocks[i].held << (blockSize - 1 - offset); earlier != 0 {
+			return index - int64(bits.LeadingZeros64(earlier)), true
+		}
+	}
+	if i == 0 {
+		return 0, false
+	}
+	return ts.blocks[i-1].first + int64(bits.Len64(ts.blocks[i-1].held)-1), true
+}
+
+// countBefore returns the number of intervals with data before index.
+func (ts *tallies) countBefore(index int64) (n int) {
+	i, offset, found := ts.place(index)
+	for _, b := range ts.blocks[:i] {
+		n += bits.OnesCount64(b.held)
+	}
+	if found {
+		n += bits.OnesCount64(ts.blocks[i].held & (1<<offset - 1))
+	}
+	return n
+}
+
+// cutEntry splits the first entry, without its length, from a block's packed entries.
+func cutEntry(packed string) (entry, rest string) {
+	if packed == "" {
+		return "", ""
+	}
+	end := 1 + int(packed[0])
+	return packed[1:end], packed[end:]
+}
+
+// entry returns the packed Tally of an interval that is not open, if it holds data.
+func (ts *tallies) entry(index int64) (entry string, found bool) {
+	i, offset, found := ts.place(index)
+	if !found || ts.blocks[i].held>>offset&1 == 0 {
+		return "", false
+	}
+	for rest := ts.blocks[i].packed; offset >= 0; offset-- {
+		entry, rest = cutEntry(rest)
+	}
+	return entry, true
 }
 
 // get returns an interval's Tally, which is empty if it holds no data.
@@ -36,8 +116,8 @@ func (ts *tallies) get(index int64) (t Tally, found bool) {
 	if open := ts.open[index]; open != nil {
 		return *open, true
 	}
-	if i, found := ts.search(index); found {
-		return unpack(ts.rows[i]), true
+	if entry, found := ts.entry(index); found {
+		return unpack(index, entry), true
 	}
 	return Tally{Index: index, InFlight: float32(math.NaN())}, false
 }
@@ -47,8 +127,8 @@ func (ts *tallies) outcomes(index int64) Outcomes {
 	if open := ts.open[index]; open != nil {
 		return open.Outcomes
 	}
-	if i, found := ts.search(index); found {
-		return (&unpacker{ts.rows[i].packed}).outcomes()
+	if entry, found := ts.entry(index); found {
+		return (&unpacker{entry}).outcomes()
 	}
 	return Outcomes{}
 }
@@ -58,82 +138,50 @@ func (ts *tallies) amend(index int64) *Tally {
 	if open := ts.open[index]; open != nil {
 		return open
 	}
-	if len(ts.open) >= maxOpen || ts.open == nil {
-		for _, t := range ts.open {
-			i, _ := ts.search(t.Index)
-			ts.rows[i].packed = pack(t)
-		}
+	if ts.open == nil {
 		ts.open = map[int64]*Tally{}
 	}
-	t, found := ts.get(index)
-	if !found {
-		i, _ := ts.search(index)
-		ts.rows = slices.Insert(ts.rows, i, row{index: index})
+	if len(ts.open) >= maxOpen {
+		for open := range ts.open {
+			i, _, _ := ts.place(open)
+			ts.repack(&ts.blocks[i])
+		}
 	}
+	t, _ := ts.get(index)
+	i, offset, found := ts.place(index)
+	if !found {
+		ts.blocks = slices.Insert(ts.blocks, i, block{first: index - int64(offset)})
+	}
+	ts.blocks[i].held |= 1 << offset
 	ts.open[index] = &t
 	return &t
 }
 
-// dropOldest drops so many intervals.
-func (ts *tallies) dropOldest(n int) {
-	for _, r := range ts.rows[:n] {
-		delete(ts.open, r.index)
-	}
-	ts.rows = slices.Delete(ts.rows, 0, n)
-}
-
-// pack writes the counts as varints. A sum is one too, of twice its value, if it is
-// a whole number, as most are. Any other is a 1 and its eight bytes.
-func pack(t *Tally) string {
-	b := make([]byte, 0, 256)
-	for _, n := range slices.Concat(t.Outcomes[:], t.Counts[:]) {
-		b = binary.AppendUvarint(b, uint64(n))
-	}
-	for _, v := range append(t.Sums[:], float64(t.InFlight), float64(t.InFlightAt)) {
-		if v >= 0 && v < 1<<53 && v == math.Trunc(v) {
-			b = binary.AppendUvarint(b, uint64(v)<<1)
+// repack closes the open tallies of a block.
+func (ts *tallies) repack(b *block) {
+	packed, rest := make([]byte, 0, 1<<13), b.packed
+	for index := b.first; index < b.first+blockSize; index++ {
+		var entry string
+		entry, rest = cutEntry(rest)
+		start := len(packed)
+		if packed = append(packed, 0); ts.open[index] != nil {
+			packed = pack(packed, ts.open[index])
+			delete(ts.open, index)
 		} else {
-			b = binary.LittleEndian.AppendUint64(append(b, 1), math.Float64bits(v))
+			packed = append(packed, entry...)
 		}
+		packed[start] = byte(len(packed) - start - 1)
 	}
-	return string(b)
+	b.packed = string(packed)
 }
 
-func unpack(r row) Tally {
-	u := unpacker{r.packed}
-	t := Tally{Index: r.index, Outcomes: u.outcomes()}
-	for q := range t.Counts {
-		t.Counts[q] = uint32(u.whole())
+// dropOldest drops the first interval with data, which must exist, and returns its number.
+func (ts *tallies) dropOldest() int64 {
+	b := &ts.blocks[0]
+	index := b.first + int64(bits.TrailingZeros64(b.held))
+	delete(ts.open, index)
+	if b.held &= b.held - 1; b.held == 0 {
+		ts.blocks = slices.Delete(ts.blocks, 0, 1)
 	}
-	for q := range t.Sums {
-		t.Sums[q] = u.float()
-	}
-	t.InFlight = float32(u.float())
-	t.InFlightAt = float32(u.float())
-	return t
-}
-
-// unpacker reads what pack wrote.
-type unpacker struct{ rest string }
-
-func (u *unpacker) whole() uint64 {
-	v, n := binary.Uvarint([]byte(u.rest[:min(len(u.rest), binary.MaxVarintLen64)]))
-	u.rest = u.rest[n:]
-	return v
-}
-
-func (u *unpacker) float() float64 {
-	if v := u.whole(); v != 1 {
-		return float64(v >> 1)
-	}
-	bits := binary.LittleEndian.Uint64([]byte(u.rest[:8]))
-	u.rest = u.rest[8:]
-	return math.Float64frombits(bits)
-}
-
-func (u *unpacker) outcomes() (o Outcomes) {
-	for i := range o {
-		o[i] = uint32(u.whole())
-	}
-	return o
+	return index
 }
