@@ -124,7 +124,10 @@ func (f *file) update(write func(*bolt.Tx) error) error {
 		return err
 	}
 	f.commit = meta.Commit + 1
-	return nil
+	return f.View(func(tx *bolt.Tx) error {
+		releasePages(tx)
+		return nil
+	})
 }
 
 // checkAt returns nil if path still leads to the file, and fs.ErrNotExist if it leads nowhere.

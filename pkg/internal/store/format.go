@@ -62,7 +62,6 @@ func unseal(stored []byte) (value []byte, sum uint32) {
 }
 
 func (s *Store) save(tx *bolt.Tx, state *State) error {
-	releasePages(tx)
 	meta, err := tx.CreateBucketIfNotExists(bucketMeta)
 	if err != nil {
 		return err
