@@ -24,6 +24,9 @@ const (
 	maxHorizon = 60
 	// maxSeed is the most intervals that are read from the past: 30 days of minutes.
 	maxSeed = 30 * 24 * 60
+	// scoredPast is the number of those, the latest, on which forecasts are scored.
+	// The errors of earlier ones would have faded.
+	scoredPast = 500
 )
 
 // Planner sizes one pool. It is not safe for concurrent use.
@@ -87,9 +90,9 @@ func (p *Planner) Advance(now time.Time) {
 		return
 	}
 	for index := range p.history.Recorded(max(p.next, cut-maxSeed), cut-1) {
-		p.observe(index)
+		p.observe(index, p.next == math.MinInt64 && index < cut-scoredPast)
 	}
-	p.observe(cut - 1)
+	p.observe(cut-1, false)
 	p.next = cut
 
 	requests, tokens := p.requests.Forecast(), p.tokens.Forecast()
@@ -104,12 +107,16 @@ func (p *Planner) Advance(now time.Time) {
 
 // observe counts the tokens that the arrivals ask for. Those that the engine
 // made would fall short just when the pool does.
-func (p *Planner) observe(index int64) {
+func (p *Planner) observe(index int64, distant bool) {
+	add := (*demand.Forecaster).Observe
+	if distant {
+		add = (*demand.Forecaster).Recall
+	}
 	before, iv := p.history.At(index-1), p.history.At(index)
 	p.size.observe(iv)
 	p.lastRate = arrivalsIn(before, iv) / p.grid.Interval().Seconds()
-	p.requests.Observe(p.grid.Start(index), p.lastRate)
-	p.tokens.Observe(p.grid.Start(index), p.lastRate*p.size.tokens/p.size.requests)
+	add(p.requests, p.grid.Start(index), p.lastRate)
+	add(p.tokens, p.grid.Start(index), p.lastRate*p.size.tokens/p.size.requests)
 }
 
 // Refit returns nil unless the demand models are due to be fitted again.

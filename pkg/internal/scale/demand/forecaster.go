@@ -86,23 +86,35 @@ func (f *Forecaster) horizon() int { return len(f.record.errors) }
 // Unix epoch. A value that is NaN or infinite is a gap, and so is every step
 // that was skipped. A step that is not after the newest is ignored.
 func (f *Forecaster) Observe(t time.Time, value float64) {
+	if f.extend(t, value, f.advance) {
+		f.adoptRefit()
+		f.issue()
+	}
+}
+
+// Recall is Observe for a distant past, before the first call of Observe. It
+// makes and scores no forecast, and so is far cheaper.
+func (f *Forecaster) Recall(t time.Time, value float64) { f.extend(t, value, f.append) }
+
+// extend has add take each step up to the one that contains t, and reports
+// whether there were any.
+func (f *Forecaster) extend(t time.Time, value float64, add func(float64)) bool {
 	index := stepIndex(t, f.history.Step)
 	if len(f.history.Values) == 0 {
 		f.history.First = index
 	}
 	if index < f.history.End() {
-		return
+		return false
 	}
 	for range min(index-f.history.End(), MaxHistory) {
-		f.advance(math.NaN())
+		add(math.NaN())
 	}
 	if math.IsInf(value, 0) {
 		value = math.NaN()
 	}
-	f.advance(value)
+	add(value)
 	f.history.First = index + 1 - int64(len(f.history.Values))
-	f.adoptRefit()
-	f.issue()
+	return true
 }
 
 // Forecast returns the expected values of the steps after the newest observed
@@ -198,14 +210,18 @@ func (f *Forecaster) adoptRefit() bool {
 	}
 }
 
-// advance appends one step and scores the forecasts that were made for it.
-func (f *Forecaster) advance(value float64) {
+func (f *Forecaster) append(value float64) {
 	f.history.Values = append(f.history.Values, value)
 	f.history = f.history.Tail(MaxHistory)
 	if !math.IsNaN(value) {
 		f.unfitted++
 	}
 	f.signed = f.signed || value < 0
+}
+
+// advance appends one step and scores the forecasts that were made for it.
+func (f *Forecaster) advance(value float64) {
+	f.append(value)
 	f.record.advance(value)
 	for i := range f.members {
 		f.members[i].record.advance(value)

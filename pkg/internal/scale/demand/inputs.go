@@ -17,7 +17,7 @@ const (
 )
 
 var (
-	medianWindows  = []int{3, 7, 21}
+	medianWindows  = [...]int{3, 7, 21}
 	meanWindows    = []int{24, 48, lookBack}
 	profileWindows = []int{1, 2, 4, 12, 48}
 )
@@ -48,6 +48,8 @@ type frame struct {
 	from     int
 	series   track
 	profiles []track
+	// medians holds those of the series over medianWindows, for each step from from on.
+	medians [][len(medianWindows)]float64
 }
 
 // frame prepares for forecasts from step from on, of steps before step to.
@@ -59,6 +61,12 @@ func (in inputs) frame(values []float64, from, to int) frame {
 		}
 		return in.compress(values[t])
 	})}
+	f.medians = make([][len(medianWindows)]float64, len(values)-from)
+	for t := range f.medians {
+		for i, n := range medianWindows {
+			f.medians[t][i] = f.series.median(from+t, n)
+		}
+	}
 	for _, c := range in.cycles {
 		f.profiles = append(f.profiles, newTrack(start, end, func(t int) float64 {
 			return in.compress(c.profile(values, t))
@@ -86,8 +94,8 @@ func (f frame) appendRow(row []float64, t, h int) []float64 {
 	for lag := 1; lag < lags; lag++ {
 		row = append(row, f.level(t-lag)-now)
 	}
-	for _, n := range medianWindows {
-		row = append(row, f.series.median(t, n)-now)
+	for _, median := range f.medians[t-f.from] {
+		row = append(row, median-now)
 	}
 	for _, n := range meanWindows {
 		row = append(row, f.series.mean(t, n)-now)
