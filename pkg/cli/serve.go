@@ -23,9 +23,9 @@ func (cmd *serveCmd) Run(ctx context.Context, c *console) error {
 	defer signal.Stop(hangups)
 
 	// Most of the heap is history, which lives long and is quick to scan, so
-	// collecting twice as often costs little and saves a quarter of the peak.
+	// collecting four times as often costs little and saves a third of the peak.
 	if os.Getenv("GOGC") == "" {
-		defer debug.SetGCPercent(debug.SetGCPercent(50))
+		defer debug.SetGCPercent(debug.SetGCPercent(25))
 	}
 
 	cfg, err := cmd.load()
