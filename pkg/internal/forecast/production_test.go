@@ -184,3 +184,58 @@ func TestScalingDownIsNoStall(t *testing.T) {
 		}
 	}
 }
+
+// faulty returns the recording of three replicas, of which those named have a fault from minute 10 on.
+func faulty(t *testing.T, schedule workload.Schedule, kind engine.FaultKind, factor float64, replicas ...int) *sim.Recording {
+	t.Helper()
+	cfg := sim.Config{Engine: engine.Small(), Replicas: 3, Gateway: sim.Gateway{Routing: sim.RoundRobin}, Detailed: true}
+	for _, replica := range replicas {
+		cfg.Events = append(cfg.Events, sim.Event{Fault: engine.Fault{At: 10 * time.Minute, Kind: kind, Factor: factor}, Replica: replica})
+	}
+	rec, err := sim.Run(t.Context(), schedule.Plan(workload.PaperMix(), 1), cfg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return rec
+}
+
+func TestErrorsAreLaidToAReplicaOnlyIfTheOthersHaveNone(t *testing.T) {
+	schedule := workload.Schedule{workload.Steady(16*time.Minute, 1.8)}
+	s := run(t, newCore(t, both(), faulty(t, schedule, engine.Errors, 0.6, 1)), 15)[15]
+	remedies, _, err := s.Remedies(time.Minute)
+	if c := s.Diagnosis[0]; err != nil || c.Kind != queue.Errors || c.Replica != sim.ReplicaName(1) || len(remedies) == 0 || remedies[0].Change.Drain != c.Replica || remedies[0].Rate > 0.03 {
+		t.Errorf("one replica: diagnosis %+v, remedies %+v, %v", c, remedies, err)
+	}
+	s = run(t, newCore(t, both(), faulty(t, schedule, engine.Errors, 0.3, 0, 1, 2)), 15)[15]
+	remedies, _, err = s.Remedies(time.Minute)
+	if c := s.Diagnosis[0]; err != nil || c.Kind != queue.Errors || c.Replica != "" || len(remedies) > 0 {
+		t.Errorf("all replicas: diagnosis %+v, remedies %+v, %v", c, remedies, err)
+	}
+}
+
+func TestReplicaThatHangsWhileIdleIsFoundWithoutItsNameInTheLog(t *testing.T) {
+	schedule := workload.Schedule{workload.Steady(7*time.Minute, 1.8), workload.Steady(4*time.Minute, 1e-6), workload.Steady(10*time.Minute, 1.8)}
+	rec := faulty(t, schedule, engine.Hang, 0, 1)
+	for i := range rec.Requests {
+		rec.Requests[i].Upstream = ""
+	}
+	for n, s := range run(t, newCore(t, both(), rec), 20)[15:] {
+		if len(s.Diagnosis) == 0 || s.Diagnosis[0].Kind != queue.StalledReplica || s.Diagnosis[0].Replica != sim.ReplicaName(1) || math.Abs(s.rate(2)-1.0/3) > 0.12 {
+			t.Errorf("minute %d: forecast %.2f, diagnosis %+v", n+15, s.rate(2), s.Diagnosis)
+		}
+	}
+}
+
+func TestStartInMidIncidentWithoutALog(t *testing.T) {
+	rec, err := sim.Run(t.Context(), overload.Plan(workload.PaperMix(), 1), sim.Config{Engine: engine.Small(), Detailed: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	opts := both()
+	opts.HasLog = false
+	c := newCore(t, opts, nil)
+	feed(c, rec, minute(28), minute(35))
+	if got := advance(t, c, 29).Queue.State.OldestAge(); got < deadline*3/4 {
+		t.Errorf("the oldest request is %v old, while clients give up after %v", got, deadline)
+	}
+}

@@ -104,6 +104,9 @@ func moved(served, before, after float64) float64 {
 	return min(max(after+(served-before)*min(room(after)/room(before), 1), 0), 1)
 }
 
+// ofOneReplica lists the causes that go with the replica to blame if it is drained.
+var ofOneReplica = []queue.CauseKind{queue.StalledReplica, queue.SlowReplica, queue.Errors}
+
 // Remedy is the smallest change of one kind that brings the forecast at the
 // farthest horizon under the threshold of an incident.
 type Remedy struct {
@@ -142,7 +145,7 @@ func (s *Snapshot) Remedies(startUp time.Duration) (remedies []Remedy, needed bo
 			remedies = append(remedies, best)
 		}
 	}
-	if len(s.Diagnosis) > 0 && s.Diagnosis[0].Replica != "" && (s.Diagnosis[0].Kind == queue.StalledReplica || s.Diagnosis[0].Kind == queue.SlowReplica) {
+	if len(s.Diagnosis) > 0 && s.Diagnosis[0].Replica != "" && slices.Contains(ofOneReplica, s.Diagnosis[0].Kind) {
 		smallest(1, func(int) Change { return Change{Drain: s.Diagnosis[0].Replica} })
 	}
 	smallest(min(max(3*len(s.basis.queue.Replicas), 8), MaxAddedReplicas), func(i int) Change { return Change{Replicas: i, After: startUp} })

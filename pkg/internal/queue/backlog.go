@@ -147,3 +147,16 @@ func (b *backlog) drop(n float64, onlyAbandoned bool) (dropped float64) {
 	}
 	return dropped
 }
+
+// dropArrivals removes up to n live requests that arrived in a step, and returns how many.
+func (b *backlog) dropArrivals(start int, n float64) (dropped float64) {
+	for _, part := range b.cohorts {
+		for i := range part {
+			if part[i].start == start {
+				taken := min(part[i].live, n-dropped)
+				part[i].live, dropped = part[i].live-taken, dropped+taken
+			}
+		}
+	}
+	return dropped
+}

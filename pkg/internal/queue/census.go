@@ -79,11 +79,30 @@ func (c census) inside(t *timeline, coverage float64, logEnd int, monotone bool)
 	if monotone {
 		smoothRising(unlogged[:logEnd+1])
 	}
+	t.allowForLag(unlogged, coverage)
 	c.bridge(unlogged)
 	for k := range unlogged {
 		unlogged[k] = max(unlogged[k], 0) + c.logged[k]
 	}
 	return unlogged
+}
+
+// allowForLag corrects the last known count of unlogged requests, which no later
+// scrape has confirmed. Gauges are a moment old, so while far more requests leave
+// than arrive they still show some that have left, which would be taken for arrivals.
+func (t *timeline) allowForLag(unlogged []float64, coverage float64) {
+	k := t.now
+	for k > 0 && !known(unlogged[k]) {
+		k--
+	}
+	if k > 1 && unlogged[k] > unlogged[k-1] {
+		left := func(k int) float64 {
+			return t.count(k, k+1, func(o outcomes) float64 { return o.total() - o[source.Rejected] })
+		}
+		arrived := coverage*(t.inside(k-1)-t.inside(k-2)) + left(k-2)
+		stale := max(max(left(k-1), left(k))-arrived, 0) * min(params.GaugeLag/t.step/t.compression, 1)
+		unlogged[k] = max(unlogged[k]-stale, unlogged[k-1])
+	}
 }
 
 // smoothRising makes a count that can only grow do so. A median of three removes

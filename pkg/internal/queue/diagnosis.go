@@ -135,6 +135,10 @@ func (s *State) Diagnose(ofLoad float64) []Cause {
 	load := Ratio{ofLoad, ofLoad + errors}.or(1)
 	causes := []Cause{{Kind: Errors, Share: 1 - load, Now: max(s.Background, errors), Usual: s.Usual, Evidence: fmt.Sprintf(
 		"%.0f%% of the requests fail in ways that load does not explain, against a usual %.0f%%", 100*max(s.Background, errors), 100*s.Usual)}}
+	if r, ok := s.culprit(); ok {
+		causes[0].Replica = r.Name
+		causes[0].Evidence += fmt.Sprintf("; %s answers %.0f%% of its requests with an error", r.title(), 100*r.Errors)
+	}
 	for _, c := range s.suspects {
 		if c.Share *= load; c.Past {
 			c.Evidence = "the backlog was built while " + c.Evidence

@@ -53,7 +53,7 @@ func (r *replay) followGauges(k int, wants []float64) {
 	// The sources disagree by this much without any request being outside.
 	noise := 3 + 0.15*shown
 	free := func() float64 { return max(r.gate.inside()-r.coverage*orZero(r.gateway[k+1]), 0) }
-	if wanted-free() > noise {
+	if wanted-free() > min(noise, r.outside.inside()/2) {
 		r.bringInside(k, wanted-free())
 	}
 	if len(unseen) > 0 && k >= r.settled || r.outside.inside() > noise/2 {

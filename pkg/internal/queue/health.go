@@ -115,7 +115,7 @@ func (x examiner) examineSilent(i int, r *replica) {
 	// Once their deadline has passed, the clients of a hung replica have given up.
 	deadline := x.steps(x.patience) + 3
 	switch {
-	case others && served <= expected/2 && x.heldUnseen(i, r.last, r.last+deadline/2) >= 3:
+	case others && served <= expected/2 && x.heldUnseen(i, r.last, r.last+deadline/2) >= fewestUnseen:
 		r.stalled, r.since = true, r.last
 		r.removed = x.heldUnseen(i, x.now-2*deadline, x.now) < 1
 	case broken >= max(held/2, 1), others && (held < 1 || x.draining(i, r)):
@@ -144,6 +144,9 @@ func (x examiner) servedUnseen(i, from int) (served float64, others bool) {
 	}
 	return served, others
 }
+
+// fewestUnseen is the least result of heldUnseen that is no quirk of timing.
+const fewestUnseen = 3
 
 // heldUnseen returns the most requests that, at a boundary from ≤ k ≤ to, were waiting
 // to time out in a place that no gauge showed, which may be replica i.
@@ -226,6 +229,9 @@ func (x examiner) examineScraped(i int, r *replica) {
 		ours := e.replica == i || len(x.replicas) == 1 || x.count(since, x.now, successes) == 0
 		return ours && e.outcome.GaveUp() && (e.start == unknownStart || e.start > since && e.seconds >= min(params.StallAfter, x.patience/2))
 	})
+	if frozen && len(x.replicas) > 1 && x.heldUnseen(i, since+1, x.now) >= fewestUnseen {
+		unserved++ // The log need not name it: no other replica's gauges showed them.
+	}
 	held := r.inside(r.last) * x.learnt.Agreement.coverage()
 	if frozen && len(x.replicas) == 1 {
 		// An engine that falls idle may go on showing its last batch.

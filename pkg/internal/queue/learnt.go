@@ -171,18 +171,25 @@ func (l *Learnt) learnLog(r *replay, from, to int) {
 	}
 }
 
+// learningLengths reports whether it is too early to say what length is usual. The
+// first requests to end are the short ones, however many they are.
+func (l *Learnt) learningLengths(t *timeline) bool {
+	const established = 300
+	return l.Lengths.count() < established || t.now < t.lately(0.9*params.ShortestSpan)
+}
+
 // learnLengths takes in the requests that have newly left. Answers that are longer
 // than usual are shortened first, so that an episode does not change what is usual,
 // until they have been so for a long calm time.
 func (l *Learnt) learnLengths(r *replay, s stretches, calm float64) {
-	const established, marked, permanent = 300, 2, 1800
+	const marked, permanent = 2, 1800
 	shift := func(period int) int { return s.byPeriod[period].quantile(0.5) + leastShift }
 	if latest := shift(len(r.fresh) - 1); max(latest, -latest) < marked {
 		l.Stretched = 0
 	} else {
 		l.Stretched += calm
 	}
-	usual := l.Lengths.count() < established || l.Stretched > permanent
+	usual := l.learningLengths(r.timeline) || l.Stretched > permanent
 	for period := range r.fresh {
 		fresh, by := &r.fresh[period], shift(period)
 		if usual || max(by, -by) < marked {

@@ -72,7 +72,9 @@ type machine struct {
 	slots, gate int
 	// share is its part of the arrivals, and credit the part that it is owed.
 	share, credit float64
-	closed        bool
+	// errors is as in Replica, or 0.
+	errors float64
+	closed bool
 }
 
 func (c *machine) inside() int { return len(c.batch) + c.queues.count }
@@ -134,7 +136,7 @@ func (m *simulator) serve(i int, from float64) {
 			m.timeOut(r)
 		default:
 			m.tally(from).Served += m.grain
-			m.old -= int(indicator(r.arrived < 0))
+			m.unanswered -= int(indicator(r.arrived < 0))
 		}
 	}
 	// Each preemption searches the batch, so any more than these wait for the next tick.

@@ -68,7 +68,8 @@ func (o *order) overtook(k int, e end, hasTokens bool) bool {
 	case e.outcome != source.Success:
 		return false
 	case hasTokens:
-		for admitted > e.start && o.clock[k]-o.clock[admitted] < e.tokens {
+		// This is the latest step in which they can have begun.
+		for admitted > e.start && o.clock[k+1]-o.clock[admitted] < e.tokens {
 			admitted--
 		}
 	}
@@ -76,17 +77,17 @@ func (o *order) overtook(k int, e end, hasTokens bool) bool {
 }
 
 // rank sets the favoured share of each end and each kind. Where the timeline holds
-// enough of a queue, it renews what is known of the kinds.
-func (o *order) rank(ks kinds, hasTokens bool) {
+// enough of a queue, it renews what is known of the kinds. The log ends at step logEnd.
+func (o *order) rank(ks kinds, hasTokens bool, logEnd int) {
 	// The evidence of a step counts for half after halfLife seconds. A kind needs
 	// that of so many requests, and shares outside the bounds are rounded.
 	const halfLife, fewest, none, all = 120, 8, 0.15, 0.55
-	// A request that arrived in a step counts as far as it would have ended by now.
+	// A request that arrived in a step counts as far as it would have been logged.
 	weights, arrived := make([]float64, o.now), 0.0
-	for k, ahead := range o.ahead {
+	for k, ahead := range o.ahead[:logEnd] {
 		if ahead > 0 {
 			weights[k] = math.Exp2(float64(k-o.now) * o.step / halfLife)
-			arrived += weights[k] * o.offered(k, k+1) * (1 - o.lengths.beyond(o.clock[o.now]-o.clock[k+1]))
+			arrived += weights[k] * o.offered(k, k+1) * (1 - o.lengths.beyond(o.clock[logEnd]-o.clock[k+1]))
 		}
 	}
 	seen := make([]Ratio, len(ks))

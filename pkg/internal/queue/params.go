@@ -18,6 +18,9 @@ type Params struct {
 	// MissedScrapes is the number of periods between two scrapes over which
 	// gauges are still interpolated. Physical: one slow scrape is no outage.
 	MissedScrapes float64
+	// GaugeLag is how old the gauges of a scrape can be. Physical: an engine sets
+	// them after each iteration, and one that reads many prompts takes this long.
+	GaugeLag float64
 	// StallAfter is the silence of a token counter that means a stall. Physical:
 	// engines publish their counters at least every 5 s.
 	StallAfter float64
@@ -77,7 +80,7 @@ type Params struct {
 var params = Params{
 	ShortestSpan: 600, LongestStep: 5, MaxSteps: 400,
 
-	MissedScrapes: 3.5, StallAfter: 10, LongestPrefill: 50, Overdue: 6,
+	MissedScrapes: 3.5, GaugeLag: 0.6, StallAfter: 10, LongestPrefill: 50, Overdue: 6,
 
 	DeadlineWidth: 0.02, DeadlineTrust: 10, DeadlineMemory: 5000,
 

@@ -113,8 +113,6 @@ type draw struct {
 // draw returns the values for future i. They come from a Halton sequence, so that
 // the first few futures already cover their ranges evenly.
 func (s *State) draw(i int, persist bool) draw {
-	// One future in so many goes on at the present rate, where there are precedents.
-	const steadyEvery = 4
 	t := &s.traffic
 	normal := mathext.NormalQuantile
 	noise := math.Sqrt(1/(t.rate*float64(t.held)+4) + params.RateDoubt*params.RateDoubt)
@@ -126,8 +124,8 @@ func (s *State) draw(i int, persist bool) draw {
 		// The mean, since the futures are too few to sample a rare level.
 		background: s.Background,
 	}
-	if i%steadyEvery > 0 && !persist && len(t.precedents) > 0 {
-		d.arrivals = t.precedents[(i-i/steadyEvery-1)%len(t.precedents)]
+	if !persist {
+		d.arrivals = t.precedentFor(i)
 	}
 	return d
 }

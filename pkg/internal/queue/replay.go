@@ -48,6 +48,11 @@ type replay struct {
 	// vanished counts the abandoned requests that have left since the log last
 	// confirmed their number.
 	vanished float64
+	// doubtful holds the arrivals that may be only chance in how many have vanished, the latest last.
+	doubtful []cohort
+	// unmatched is negative while the log has shown more successes than the engines
+	// have counted yet.
+	unmatched float64
 	// candidates is scratch space for leave.
 	candidates []candidate
 }
@@ -246,106 +251,6 @@ func (r *replay) held() float64 {
 	return total
 }
 
-// arrive adds the arrivals of step k that only the gauges show. Doubt is the
-// standard deviation of the number that have left it without a line in the log.
-func (r *replay) arrive(k int, doubt float64) {
-	missing := r.target[k+1] - r.held() - r.outside.inside()
-	switch {
-	case !known(missing) && (k < r.settled || r.hasGauges(k+1)):
-		r.dropOverdue(k)
-	case !known(missing):
-		// Arrivals are taken to go on as before.
-		sure := r.entered[:r.sure]
-		r.enterUnlogged(k, mean(sure[len(sure)-steadyWindow(sure, nil):])-r.entered[k])
-		return
-	case missing < 0:
-		r.dropExcess(k, -missing-doubt)
-	case r.haunted && k < r.settled:
-		r.gate.join(cohort{start: k, abandoned: missing})
-	default:
-		r.enterUnlogged(k, missing-doubt)
-	}
-	r.sure = k + 1
-}
-
-// dropOverdue removes the requests that no client can still be waiting for.
-func (r *replay) dropOverdue(k int) {
-	for i := 0; i < len(r.servers) && !r.keepsAbandoned; i++ {
-		for part, cohorts := range r.servers[i].cohorts {
-			for j, c := range cohorts {
-				if r.patience.staying(float64(k-c.start-2)*r.step, part != inBatch) == 0 {
-					cohorts[j].live = 0
-				}
-			}
-		}
-	}
-}
-
-// dropExcess removes requests that have left without a line in the log.
-func (r *replay) dropExcess(k int, excess float64) {
-	excess -= r.outside.drop(min(excess, r.held()+r.outside.inside()-r.census.logged[k+1]), false)
-	for _, onlyAbandoned := range [...]bool{true, false} {
-		for i := 0; i < len(r.servers) && excess > negligible; i++ {
-			s := &r.servers[i]
-			if over := s.backlog.inside() - r.coverage*s.replica.inside(k+1); over > 0 && (onlyAbandoned || k >= r.settled) {
-				excess -= s.drop(min(over, excess), onlyAbandoned)
-			}
-		}
-	}
-}
-
-// leaveUnlogged takes out, by their chances, the requests that no line of the log
-// will show or has shown yet. It returns the standard deviation of their number.
-func (r *replay) leaveUnlogged(k int) float64 {
-	unlogged, left := k >= r.logEnd, 0.0
-	if !unlogged && !r.haunted {
-		return 0
-	}
-	for i := range r.servers {
-		s := &r.servers[i]
-		half := s.speed[k] * r.step / 2
-		for j := range s.cohorts[inBatch] {
-			c := &s.cohorts[inBatch][j]
-			if c.abandoned > 0 || unlogged {
-				chance := r.lengths.chanceToFinish(s.clock-c.mark-half, s.clock-c.mark+half)
-				left, c.abandoned = left+chance*c.abandoned, (1-chance)*c.abandoned
-				c.live *= 1 - chance*indicator(unlogged)
-			}
-		}
-		if unlogged {
-			r.expire(k, &s.backlog, !s.works(k))
-		}
-	}
-	if unlogged {
-		r.expire(k, &r.gate, true)
-	}
-	if r.vanished += left; k < r.settled {
-		r.vanished = left
-	}
-	// Stragglers are taken as they come. Only while nothing is served does the doubt
-	// add up, since a request that came then would not show in the log either.
-	if r.count(k-r.steps(60), r.now, successes) > 0 {
-		return math.Sqrt(left)
-	}
-	return math.Sqrt(r.vanished)
-}
-
-// expire takes out the requests of a backlog whose deadlines lie in step k.
-func (r *replay) expire(k int, b *backlog, stalled bool) {
-	for part, cohorts := range b.cohorts {
-		for j := range cohorts {
-			c := &cohorts[j]
-			r.giveUp(c, c.live*r.patience.expiring(float64(k-c.start)*r.step, r.step, stalled || part != inBatch))
-		}
-	}
-}
-
-func (r *replay) giveUp(c *cohort, n float64) {
-	if c.live -= n; r.keepsAbandoned {
-		c.abandoned += n
-	}
-}
-
 // failedUnderLoad returns the failures of step k that clients may retry.
 func (r *replay) failedUnderLoad(k int) float64 {
 	return r.outcomes[k][source.Timeout] + r.shed(k)
@@ -354,7 +259,11 @@ func (r *replay) failedUnderLoad(k int) float64 {
 // shed returns the requests that were rejected in step k because of the load.
 func (r *replay) shed(k int) float64 {
 	const near = 0.85
-	if load := max(orZero(r.load(min(k+1, r.now))), orZero(r.load(k))); load >= near*r.bound {
+	scraped := k
+	for scraped > 0 && !r.hasGauges(scraped) && float64(k-scraped) < params.MissedScrapes*r.period {
+		scraped--
+	}
+	if load := max(orZero(r.load(min(k+1, r.now))), orZero(r.load(scraped))); load >= near*r.bound {
 		return r.outcomes[k][source.Rejected]
 	}
 	return 0

@@ -10,9 +10,11 @@ func (m *simulator) resetMachines() {
 	m.machines = slices.Grow(m.machines[:0], len(m.Replicas))[:len(m.Replicas)]
 	for i, r := range m.Replicas {
 		m.machines[i] = m.newMachine(&m.machines[i], r.Speed, r.Share)
+		m.machines[i].errors = orZero(r.Errors)
 		m.machines[i].closed = m.change.Drain != "" && r.Name == m.change.Drain
 	}
 	m.changed = m.change.Replicas == 0
+	m.reweighBackground(0)
 }
 
 // newMachine returns an empty machine, in the memory of an old one.
@@ -38,6 +40,7 @@ func (m *simulator) applyChange(now float64) {
 			m.machines[i].closed, left = true, left-1
 		}
 	}
+	m.reweighBackground(now)
 }
 
 // route returns the machine for a new request, or noRequest if it has to wait in

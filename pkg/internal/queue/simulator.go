@@ -25,12 +25,14 @@ type simulator struct {
 	gate     queues
 	// expiring holds, for each tick, the first of a list of requests with a deadline in it.
 	expiring []int32
-	retries  []retry
+	retries  []attempt
 	future   Future
-	// old counts the requests of the State whose clients still wait.
-	old int
+	// unanswered counts the requests of the State whose clients still wait.
+	unanswered int
 	// stretch is the factor on the lengths of new requests.
 	stretch float64
+	// exposure is the factor by which the Change has moved the errors.
+	exposure float64
 	// changed is set once the Change's replicas have started or stopped.
 	changed bool
 	// probes and until, which ends a future early, are set only for Prospects.
@@ -59,11 +61,16 @@ type request struct {
 	kind                uint8
 	phase               phase
 	favoured, abandoned bool
+	// old is as in attempt.
+	old bool
 }
 
-type retry struct {
+// attempt is a request that is about to arrive.
+type attempt struct {
 	at   float64
 	kind int
+	// old is set if the first attempt came before the State, and so before any Change.
+	old bool
 }
 
 const noRequest = -1
@@ -115,12 +122,14 @@ func (m *simulator) run(d draw) Future {
 		from, to := float64(tick)*m.tick, float64(tick+1)*m.tick
 		m.applyChange(from)
 		for len(m.retries) > 0 && m.retries[0].at < to {
-			m.arrive(max(m.retries[0].at, from), m.retries[0].kind)
+			next := m.retries[0]
+			next.at = max(next.at, from)
+			m.arrive(next)
 			m.retries = m.retries[1:]
 		}
 		expected := m.arrivalsIn(from, to)
 		for ; due < expected; due += m.gap() {
-			m.arrive(from+m.tick*due/expected, m.patience.shares.quantile(m.uniform()))
+			m.arrive(attempt{at: from + m.tick*due/expected, kind: m.patience.shares.quantile(m.uniform())})
 		}
 		due -= expected
 		waiting := m.gate.count
@@ -130,7 +139,7 @@ func (m *simulator) run(d draw) Future {
 		}
 		m.expire(tick)
 		m.tally(from).Waiting += float64(waiting) * m.weight * m.tick / m.interval
-		if m.old > 0 {
+		if m.unanswered > 0 {
 			m.future.Clearing = to
 		}
 		if m.until != nil && m.until() {
@@ -173,7 +182,7 @@ func (m *simulator) reset(d draw) {
 	for i := range m.future.Tallies {
 		m.future.Tallies[i].Background = d.background
 	}
-	m.requests, m.retries, m.expiring, m.old = m.requests[:0], m.retries[:0], m.expiring[:0], 0
+	m.requests, m.retries, m.expiring, m.unanswered = m.requests[:0], m.retries[:0], m.expiring[:0], 0
 	for range m.ticks {
 		m.expiring = append(m.expiring, noRequest)
 	}
@@ -195,7 +204,7 @@ func (m *simulator) populate(b *backlog, machine int) {
 		for _, c := range cohorts {
 			stretch := m.stretches.factor(c.start, m.draw.stretch)
 			for carry += c.size() / m.grain; carry >= 1; carry-- {
-				r := request{machine: int32(machine), prompt: c.prompt, mark: c.mark, favoured: c.favoured}
+				r := request{machine: int32(machine), prompt: c.prompt, mark: c.mark, favoured: c.favoured, old: true}
 				if part == inBatch {
 					r.phase, r.mark = running, b.clock-c.mark
 				}
@@ -272,37 +281,40 @@ func (m *simulator) place(r request) {
 		m.machines[r.machine].queues.push(id, r.favoured)
 	}
 	if !r.abandoned {
-		m.old += int(indicator(r.arrived < 0))
+		m.unanswered += int(indicator(r.arrived < 0))
 		m.schedule(id, min(r.total, r.silence))
 	}
 }
 
 // arrive takes a new request.
-func (m *simulator) arrive(at float64, kind int) {
+func (m *simulator) arrive(a attempt) {
+	at, kind := a.at, a.kind
 	c := m.clients[kind]
 	if m.change.Shed > 0 && (m.change.ShedClass == "" || m.change.ShedClass == c.Class) && m.uniform() < m.change.Shed {
 		return
 	}
-	if m.traffic.fleeting > 0 && m.uniform() < m.traffic.fleeting {
+	if m.traffic.fleeting > 0 && m.uniform() < m.traffic.fleeting*m.exposure {
 		m.tally(at).Served += m.grain // The Background counts it.
 		return
 	}
 	if c.sheddable && m.full() {
 		m.tally(at).Rejections += m.grain
-		m.mayRetry(at, kind)
+		m.mayRetry(a)
 		return
 	}
 	r := request{
 		arrived: at, kind: uint8(kind), machine: int32(m.route()), favoured: c.favoured > 0 && m.uniform() < c.favoured,
-		length: m.stretch * m.lengths.length(m.uniform()),
+		length: m.stretch * m.lengths.length(m.uniform()), old: a.old,
 	}
-	m.setDeadlines(&r, m.change.Deadline.Seconds())
+	m.setDeadlines(&r, m.change.Deadline.Seconds()*indicator(!a.old))
 	m.place(r)
 }
 
-func (m *simulator) mayRetry(at float64, kind int) {
+// mayRetry has the client of an attempt that failed at a.at try again, by chance.
+func (m *simulator) mayRetry(a attempt) {
 	if m.retry > 0 && m.uniform() < m.retry {
-		m.retries = append(m.retries, retry{at + params.RetryDelay, kind})
+		a.at += params.RetryDelay
+		m.retries = append(m.retries, a)
 	}
 }
 
@@ -339,8 +351,8 @@ func (m *simulator) expire(tick int) {
 func (m *simulator) timeOut(r *request) bool {
 	at := max(min(r.total, r.silence), 0)
 	m.tally(at).Timeouts += m.grain
-	m.old -= int(indicator(r.arrived < 0))
-	m.mayRetry(at, int(r.kind))
+	m.unanswered -= int(indicator(r.arrived < 0))
+	m.mayRetry(attempt{at, int(r.kind), r.old})
 	r.abandoned = true
 	return m.keepsAbandoned && r.machine >= 0
 }

@@ -82,6 +82,9 @@ type Replica struct {
 	Share float64
 	// Speed is what it gets done, as a share of what its load would lead to expect.
 	Speed float64
+	// Errors is the share of its requests that fail with an error. It is NaN unless
+	// the replicas clearly differ in that.
+	Errors float64
 	// Stalled is set if it has requests and has made no progress for Silence.
 	Stalled bool
 	Silence time.Duration
@@ -103,11 +106,10 @@ func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Se
 
 // setQueue takes the requests in flight from a replay.
 func (s *State) setQueue(r *replay, l *Learnt, learn bool) {
-	const established = 300
 	s.Known, s.engine, s.gateway = true, l.engine(), r.gate
 	s.coverage, s.keepsAbandoned, s.patience = r.coverage, r.keepsAbandoned, r.patience
-	if l.Lengths.count() < established {
-		// The requests that are still running are most of what is known so far.
+	if l.learningLengths(r.timeline) {
+		// The requests that are still running are much of what is known so far.
 		var all Lengths
 		for i := range r.evidence {
 			all.add(1, &r.evidence[i], 0)
@@ -141,6 +143,7 @@ func (s *State) setQueue(r *replay, l *Learnt, learn bool) {
 
 func (s *State) setReplicas(r *replay) {
 	var shares, insides Ratio
+	errorRates := r.errorRates()
 	for i := range r.servers {
 		server := &r.servers[i]
 		if server.gone || server.removed {
@@ -148,7 +151,10 @@ func (s *State) setReplicas(r *replay) {
 		}
 		rep := Replica{
 			Name: server.name, Running: server.running[server.last], Waiting: server.replica.waiting[server.last], Cache: server.cache[server.last],
-			Share: r.share(i, r.sure), Speed: r.effort(server, &s.cost), Stalled: server.stalled, backlog: server.backlog,
+			Share: r.share(i, r.sure), Speed: r.effort(server, &s.cost), Errors: math.NaN(), Stalled: server.stalled, backlog: server.backlog,
+		}
+		if errorRates != nil {
+			rep.Errors = errorRates[i]
 		}
 		if rep.Stalled {
 			rep.Speed, rep.Silence = 0, seconds(float64(r.now-server.since)*r.step)

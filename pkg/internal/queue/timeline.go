@@ -92,7 +92,7 @@ func newTimeline(h *history.History, now int64, span float64, kindOf func(Kind) 
 	t := &timeline{stride: 1, compression: 1}
 	if len(details) > 0 {
 		t.period = scrapePeriod(details, now, per)
-		length := max(float64(now-details[0].Index*per), min(float64(now-firstStart(details[0], per)), span/gridStep))
+		length := max(float64(now-details[0].Index*per), min(float64(now-firstStart(details[0], grid)), span/gridStep))
 		t.stride = int64(math.Ceil(max(0.95*min(t.period, params.LongestStep/gridStep), length/float64(params.MaxSteps), 1)))
 		t.now = int(math.Ceil(length / float64(t.stride)))
 	}
@@ -103,10 +103,17 @@ func newTimeline(h *history.History, now int64, span float64, kindOf func(Kind) 
 	return t
 }
 
-// firstStart returns the grid's step in which the first of a Detail's requests began.
-// A history that begins in mid-incident reaches back to then.
-func firstStart(d *history.Detail, per int64) int64 {
+// firstStart returns the grid's step in which the first of a Detail's requests began,
+// by the log, or by the waits that the engines' histograms show. A history that begins
+// in mid-incident reaches back to then.
+func firstStart(d *history.Detail, grid history.Grid) int64 {
+	per := int64(grid.Steps())
 	first := d.Index * per
+	for _, s := range d.Scrapes {
+		if wait := float64(s.FirstTokenSeconds / s.FirstTokens); s.Waiting >= 1 && s.FirstTokens > 0 && wait > 0 {
+			first = min(first, d.Index*per+int64(float64(s.At)-min(wait/grid.OfSteps(1).Seconds(), history.MaxAge)))
+		}
+	}
 	for _, e := range d.Ends {
 		if e.Age != history.UnknownAge {
 			first = min(first, d.Index*per+int64(e.Step)-int64(e.Age))

@@ -221,7 +221,7 @@ func newReplay(t *timeline, l *Learnt, p patience, logEnd, from, to int) *replay
 	r.order = newOrder(t, &r.engine, func(rep *replica, k int) float64 {
 		return r.pace(rep, k, rep.running[k]*(l.Prompt.or(0)+r.lengths.mean/2))
 	})
-	r.order.rank(l.Kinds, r.counted)
+	r.order.rank(l.Kinds, r.counted, logEnd)
 	r.order.learnQuota(&l.Quota)
 	r.patience.shares, r.quota = r.order.mix, l.quota()
 	r.census = newCensus(t, logEnd)

@@ -62,6 +62,18 @@ func (s *State) setTraffic(h *history.History, r *replay, reach int) {
 	s.traffic.precedents = newPast(h, r.timeline, &t).precedents(&t, s.periodSteps(), r.steps(least), r.steps(float64(reach)*s.interval), min(s.drained.Clearing, least-s.elapsed)/r.step)
 }
 
+// precedentFor returns the arrivals of future i, or nil if they go on at the present
+// rate. That counts as two precedents would, so it prevails while there are few.
+func (t *traffic) precedentFor(i int) []float64 {
+	const steadyWeight = 2
+	all := steadyWeight + len(t.precedents)
+	steadyBefore := func(i int) int { return (i*steadyWeight + all - 1) / all }
+	if steadyBefore(i+1) > steadyBefore(i) {
+		return nil
+	}
+	return t.precedents[(i-steadyBefore(i))%len(t.precedents)]
+}
+
 // periodSteps returns the steps in an interval, or in a minute if that is longer.
 func (s *State) periodSteps() int { return max(int(math.Round(s.interval/s.step)), 12) }
 
