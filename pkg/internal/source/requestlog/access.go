@@ -155,7 +155,7 @@ func (p *Parser) parseAccessLine(line []byte) (verdict, error) {
 	if stamp < 0 || request < 0 || endsInWords(all[request+1:]) {
 		return nothing, errUnknownLine
 	}
-	r.fillNginx(all, stamp, request)
+	r.fillNginx(all, stamp, request, p.statuses.find(all, stamp, request))
 	return p.finish(nginxText)
 }
 

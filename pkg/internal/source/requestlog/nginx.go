@@ -44,67 +44,111 @@ var nginxJSON = &format{
 }
 
 var nginxText = &format{
-	name:          nginxName,
-	witnesses:     nginxJSON.witnesses,
-	blindSpot:     nginxBlindSpot,
-	timeAdvice:    "add $request_time to the end of its log_format",
+	name:      nginxName,
+	witnesses: nginxJSON.witnesses,
+	blindSpot: nginxBlindSpot,
+	timeAdvice: "add $request_time to the end of its log_format, bare or as rt=$request_time; " +
+		"a duration in another form needs a field mapping with a pattern",
 	outcomeAdvice: nginxJSON.outcomeAdvice,
 }
 
 var nginxSlots = textSlots(time.Second, [numFields]string{fieldEnd: "$time_local", fieldDuration: "$request_time", fieldStatus: "$status"})
 
-// nginxLabels are the fields that a text line may have as label=value.
+// nginxLabels are the fields that a text line may have as label=value or label:value.
 var nginxLabels = map[string]field{
-	"rt": fieldDuration, "request_time": fieldDuration, "msec": fieldEnd, "status": fieldStatus,
+	"rt": fieldDuration, "request_time": fieldDuration, "req_time": fieldDuration, "reqtime": fieldDuration,
+	"msec": fieldEnd, "status": fieldStatus,
 	"completion": fieldCompletion, "request_completion": fieldCompletion, "finished": fieldFinished,
 	"request_id": fieldID, "upstream": fieldUpstream, "upstream_addr": fieldUpstream, "model": fieldModel,
 	"stream": fieldStream, "response_content_type": fieldContentType, "class": fieldClass, "retry_count": fieldRetries,
+	"ttft": fieldFirstToken, "time_to_first_token": fieldFirstToken,
 }
 
-// fillNginx reads the combined format and its many variants. The time is token
-// stamp, and the request is token request:
+// upstreamTimeLabels are the usual names of $upstream_response_time, which is nearly
+// all of the duration.
+var upstreamTimeLabels = map[string]bool{"urt": true, "ut": true, "upstream_time": true, "upstream_response_time": true}
+
+// fillNginx reads the combined format and its many variants, given the indexes of
+// the time, the request and the status, of which the last may be -1:
 //
 //	[end] "request" status bytes "referer" "agent" ...
 //
 // Other fields are told by a label or by their look. The duration is the largest
 // number with three decimals, since the upstream's times are parts of it.
-func (r *record) fillNginx(t tokens, stamp, request int) {
+func (r *record) fillNginx(t tokens, stamp, request, status int) {
 	r.fill(&nginxSlots[fieldRequest], t[request].text)
 	r.fill(&nginxSlots[fieldPeer], t[request].text)
 	var duration, address []byte
 	agent := agentAfter(t, request)
 	for i := min(stamp, request) + 1; i < len(t); i++ {
-		text := t[i].text
+		text := trimSeparator(t[i].text)
 		switch {
-		case i == stamp, i == request, i == agent, i == agent-1, len(text) == 0:
+		case i == stamp, i == request, i == status, i == agent, i == agent-1, len(text) == 0:
 			// The client chooses the referer and the agent.
 		case t[i].kind == bracketed && duration != nil && !r.has(fieldBackend):
 			r.fillIngress(t[i:])
 		case !isDigit(text[0]) && text[0] != '[':
-			r.fillLabelled(t[i])
-		case !r.hasSlot(fieldStatus) && statusOf(text) != 0 && (i > request || !t.isStatus(request+1)):
-			r.fill(&nginxSlots[fieldStatus], text)
-			if i > request && i+1 < len(t) && t.isInteger(i+1) {
-				r.fill(&nginxSlots[fieldBytes], t[i+1].text)
+			label, value := t[i].cutLabel()
+			if f, known := nginxLabels[string(label)]; known {
+				r.fill(&nginxSlots[f], value)
+			} else if wholeSeconds(value) > 0 && upstreamTimeLabels[string(label)] {
+				duration = longer(duration, value)
 			}
+		case status < 0 && statusOf(text) != 0:
+			status = i
 		case wholeSeconds(text) == len("1736150400"):
 			r.fill(&nginxSlots[fieldEnd], text) // $msec
 		case wholeSeconds(text) > 0:
-			if len(text) > len(duration) || len(text) == len(duration) && bytes.Compare(text, duration) > 0 {
-				duration = text
-			}
+			duration = longer(duration, text)
 		case duration == nil && hasTimeUnit(text):
 			duration = text
 		case i > request && isAddress(text):
 			address = text
 		}
 	}
+	if status >= 0 && !r.hasSlot(fieldStatus) {
+		r.fill(&nginxSlots[fieldStatus], trimSeparator(t[status].text))
+		if status > request && status+1 < len(t) && t.isInteger(status+1) {
+			r.fill(&nginxSlots[fieldBytes], t[status+1].text)
+		}
+	}
 	if duration == nil {
-		duration = secondsBefore(t[:min(stamp, request)])
+		duration = firstSeconds(t[:min(stamp, request)])
+	}
+	if duration == nil && agent >= 0 {
+		duration = firstSeconds(t[agent : agent+1]) // The line has no agent after all.
 	}
 	r.fill(&nginxSlots[fieldDuration], duration)
 	r.fill(&nginxSlots[fieldUpstream], address)
 	r.fill(&nginxSlots[fieldEnd], t[stamp].text)
+}
+
+// longer returns the larger of two numbers with three decimals.
+func longer(a, b []byte) []byte {
+	if len(b) > len(a) || len(b) == len(a) && bytes.Compare(b, a) > 0 {
+		return b
+	}
+	return a
+}
+
+// trimSeparator takes a comma or a semicolon off the end of a field.
+func trimSeparator(text []byte) []byte {
+	if n := len(text) - 1; n >= 0 && (text[n] == ',' || text[n] == ';') {
+		return text[:n]
+	}
+	return text
+}
+
+// cutLabel splits label=value or label:value. Both are nil for any other token.
+func (t token) cutLabel() (label, value []byte) {
+	if t.kind != bare {
+		return nil, nil
+	}
+	i := bytes.IndexAny(t.text, "=:")
+	if i < 0 {
+		return nil, nil
+	}
+	return t.text[:i], bytes.Trim(t.text[i+1:], `",;`)
 }
 
 // agentAfter returns the index of the user agent, which follows the referer, or -1.
@@ -118,24 +162,14 @@ func agentAfter(t tokens, request int) int {
 	return -1
 }
 
-// secondsBefore returns a duration that stands at the start of the line, or nil.
-func secondsBefore(t tokens) []byte {
+// firstSeconds returns the first of t that looks like a duration, or nil.
+func firstSeconds(t tokens) []byte {
 	for _, token := range t {
 		if digits := wholeSeconds(token.text); digits > 0 && digits < len("1736150400") {
 			return token.text
 		}
 	}
 	return nil
-}
-
-func (r *record) fillLabelled(t token) {
-	i := bytes.IndexByte(t.text, '=')
-	if i < 0 || t.kind != bare {
-		return
-	}
-	if f, known := nginxLabels[string(t.text[:i])]; known {
-		r.fill(&nginxSlots[f], bytes.Trim(t.text[i+1:], `",;`))
-	}
 }
 
 // fillIngress reads what ingress-nginx adds after the duration:

@@ -27,6 +27,9 @@ const (
 	statusClientClosedAWS = 460
 )
 
+// maxStatus is the highest status that HTTP defines a class for.
+const maxStatus = 599
+
 // A judge decides how a record's request ended. Its times and lengths have been read.
 type judge func(r *record) (result, error)
 

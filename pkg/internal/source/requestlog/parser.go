@@ -68,6 +68,7 @@ type Parser struct {
 	objects  objectReader
 	indented indentedObject
 	tokens   []token
+	statuses statusFinder
 	table    *csvTable // nil until a header is seen
 	// recordDepth is the number of envelopes around the lines of an unfinished record.
 	recordDepth int
