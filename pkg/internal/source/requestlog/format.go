@@ -35,10 +35,13 @@ type format struct {
 	notice bool
 
 	// judge decides how a request ended. Without one, judgeProxy does so by the
-	// next four fields.
+	// next five fields.
 	judge judge
 	// endings holds the words of fieldState and fieldDetail that mean a failure.
 	endings map[string]result
+	// cleanEndings, if set, holds all the words that go with a complete answer. Under
+	// a 2xx, any other word then means a failure.
+	cleanEndings map[string]bool
 	// leftIfNoStatus means that a request without a status was given up by its client.
 	leftIfNoStatus bool
 	// witnesses are the fields that show a broken stream. Any one of them lifts

@@ -218,7 +218,8 @@ var googleLoadBalancer = &format{
 		fieldMethod:   {"httpRequest.requestMethod"},
 		fieldPath:     {"httpRequest.requestUrl"},
 		fieldUpstream: {"httpRequest.serverIp"},
-		fieldState:    {"jsonPayload.statusDetails", "jsonPayload.proxyStatus"},
+		fieldState:    {"jsonPayload.statusDetails"},
+		fieldDetail:   {"jsonPayload.proxyStatus"},
 		fieldID:       {"insertId"},
 		fieldBackend:  {"resource.labels.backend_service_name", "resource.labels.backend_target_name"},
 	},
@@ -238,8 +239,13 @@ var googleLoadBalancer = &format{
 		"backend_response_corrupted":                            broken,
 		"http_protocol_error":                                   broken,
 	},
+	// A proxyStatus reads error="..."; details="...", and has the first part only on failure.
+	cleanEndings: map[string]bool{
+		"response_sent_by_backend": true, "response_from_cache": true, "response_from_cache_validated": true, "byte_range_caching": true,
+		"details": true,
+	},
 	leftIfNoStatus: true,
-	witnesses:      []field{fieldState},
+	witnesses:      []field{fieldState, fieldDetail},
 	blindSpot:      "without jsonPayload.statusDetails, the log shows a broken stream as 200; export that field too",
 	timeAdvice:     "keep timestamp and httpRequest.latency",
 }

@@ -134,6 +134,14 @@ func TestGatewayOutcomes(t *testing.T) {
 		googleRecord(`,"status":200`, `"proxyStatus":"error=\"connection_terminated\"; details=\"client_disconnected_after_partial_response\""`): "disconnect",
 		googleRecord(`,"status":401`, `"statusDetails":"response_sent_by_backend"`):                                                              "",
 
+		googleRecord(`,"status":200`, `"statusDetails":"load_balancer_timeout"`):                                                      "timeout",
+		googleRecord(`,"status":200`, `"statusDetails":"a_fault_yet_to_be_named"`):                                                    "error",
+		googleRecord(`,"status":200`, `"statusDetails":"response_from_cache"`):                                                        "success",
+		googleRecord(`,"status":411`, `"statusDetails":"malformed_chunked_body"`):                                                     "",
+		googleRecord(`,"status":200`, `"proxyStatus":"error=\"http_response_incomplete\""`):                                           "error",
+		googleRecord(`,"status":200`, `"proxyStatus":"details=\"response_sent_by_backend\""`):                                         "success",
+		googleRecord(`,"status":200`, `"statusDetails":"response_sent_by_backend","proxyStatus":"error=\"connection_read_timeout\""`): "timeout",
+
 		awsLine("200"): "success",
 		awsLine("504"): "timeout",
 		awsLine("463"): "",

@@ -26,7 +26,7 @@ func judgeProxy(r *record) (result, error) {
 	if err != nil || res == ignored {
 		return ignored, err
 	}
-	if ending, ok := r.ending(); ok {
+	if ending, ok := r.ending(res == success); ok {
 		if ending == disconnect && res == success && r.hasFinalUsage() {
 			return success, nil // The client had its answer, and did not wait for the stream to close.
 		}
@@ -44,7 +44,9 @@ func judgeProxy(r *record) (result, error) {
 }
 
 // ending looks up the words of the record's state, and then those of its detail.
-func (r *record) ending() (result, bool) {
+// Failing that, it judges an answer that began well by a word that is not clean.
+func (r *record) ending(beganWell bool) (result, bool) {
+	var unclean []byte
 	for _, f := range [...]field{fieldState, fieldDetail} {
 		for text := r.get(f); len(text) > 0; {
 			n := 0
@@ -54,8 +56,14 @@ func (r *record) ending() (result, bool) {
 			if res, ok := r.format.endings[string(text[:n])]; ok {
 				return res, true
 			}
+			if clean := r.format.cleanEndings; clean != nil && n > 0 && !clean[string(text[:n])] {
+				unclean = r.get(f)
+			}
 			text = text[min(n+1, len(text)):]
 		}
+	}
+	if beganWell && unclean != nil {
+		return classifyBreak(unclean), true
 	}
 	return 0, false
 }
