@@ -17,11 +17,14 @@ const endOfStatus = `(?:$|[^\d.]|\.\D|\.$)`
 var (
 	// statedStatus finds a number that the text calls an HTTP status, but not the
 	// port in "host:443" or the seconds in "timed out after 400 s".
-	statedStatus = regexp.MustCompile(`(?i:http(?:/[\d.]+|[ _]?(?:error|exception))?|status(?:error)?|code|client error|responseerror)[ _:=('"]*([45]\d\d)` +
+	statedStatus = regexp.MustCompile(`(?i:http(?:/[\d.]+|[ _]?(?:error|exception))?|status(?:error)?|(?:^|^\{.*|(?:status|error|response|http)[ _]?)code|client error|responseerror)[ _:=('"]*([45]\d\d)` +
 		endOfStatus + `|^([45]\d\d)(?:$|[:,]| [-A-Z])`)
 	// likelyStatus finds a number that follows an error's name. It may be anything,
 	// so it can say how a request failed but never that it is left out.
-	likelyStatus = regexp.MustCompile(`(?i:^|error|exception)[ _:=('"]*([45]\d\d)` + endOfStatus)
+	likelyStatus = regexp.MustCompile(`(?i:^|error|exception|code)[ _:=('"]*([45]\d\d)` + endOfStatus)
+	// falseStatus finds a number that only looks like a stated status: that of a
+	// process, or the 400 that aiohttp gives to any answer that it cannot parse.
+	falseStatus = regexp.MustCompile(`(?i:exit)\w*(?: with)?[ _](?i:status|error)|400, message=\\?['"]?[^\\'"]`)
 )
 
 // cutShortWords name an answer that broke off. aiohttp gives these errors the
@@ -41,21 +44,28 @@ var errorWords = []struct {
 	{disconnect, []string{"disconnect", "cancel", "clientclosed", "aborterror", "wasaborted", "generatorexit", "keyboardinterrupt"}},
 	{ignored, []string{
 		"badrequest", "invalidrequest", "unauthorized", "authenticationerror", "forbidden", "permissiondeniederror",
-		"unprocessable", "methodnotallowed", "toolarge", "contextwindowexceeded", "contextlengthexceeded", "contentpolicyviolation",
+		"unprocessable", "methodnotallowed", "toolarge", "contextwindowexceeded", "contextlengthexceeded",
+		"maximumcontextlength", "contentpolicyviolation",
 	}},
 }
 
 // classify says how a failed request ended, given the name or the text of its
 // error, such as "TimeoutError" or "HTTP 429".
-func classify(text []byte) result {
+func classify(text []byte) result { return classifyUnder(0, text) }
+
+// classifyUnder is classify for a request whose status is known, unless that is 0.
+// Under a 2xx, no number in the text can leave the request out. A name still can,
+// since an engine reports a stream's late validation error under a 200.
+func classifyUnder(status int, text []byte) result {
+	beganWell := byStatus(status) == success
 	switch string(text) {
 	case "TimeoutError", "ReadTimeout":
 		return timeout
 	case "CancelledError":
 		return disconnect
 	}
-	if status := statusOf(bytes.TrimPrefix(text, []byte("HTTP "))); status >= http.StatusBadRequest {
-		return byStatus(status)
+	if stated := statusOf(bytes.TrimPrefix(trimZeroFraction(text), []byte("HTTP "))); stated >= http.StatusBadRequest && !beganWell {
+		return byStatus(stated)
 	}
 	if bytes.HasPrefix(text, []byte("Traceback")) {
 		text = bytes.TrimSpace(text)
@@ -71,7 +81,7 @@ func classify(text []byte) result {
 	if containsAny(letters, cutShortWords) {
 		return broken
 	}
-	if res, ok := byStatusIn(text); ok {
+	if res, ok := byStatusIn(text); ok && (res != ignored || !beganWell) {
 		return res
 	}
 	for _, group := range errorWords {
@@ -108,7 +118,7 @@ func byStatusIn(text []byte) (result, bool) {
 	if !bytes.ContainsAny(text, "45") {
 		return 0, false
 	}
-	if m := statedStatus.FindSubmatch(text); m != nil {
+	if m := statedStatus.FindSubmatch(text); m != nil && !falseStatus.Match(text) {
 		return byStatus(max(statusOf(m[1]), statusOf(m[2]))), true
 	}
 	if m := likelyStatus.FindSubmatch(text); m != nil {

@@ -2,6 +2,8 @@ package requestlog
 
 import (
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -307,10 +309,13 @@ func TestClassify(t *testing.T) {
 			"Cannot connect to host llm:443", "HostNotFound", "ClientPayloadError",
 			"ClientPayloadError: <TransferEncodingError: 400, message='cut'>", "ContentLengthError: 400", "ParseError: 404 bytes are missing",
 			"400 bytes were expected", "ClientResponseError: 400, message='Not enough data'",
+			`400, message="Can not decode content-encoding: br"`, "ClientResponseError: 400, message='Invalid character in chunk size'",
+			"the worker ended with exit code 400", "exit status 404", `error in the stream: {"code": 400}`,
 		},
 		"left out": {
 			"HTTP 400", "400 Bad Request", "status_code=401", "ClientResponseError: 404, message=''", "http_404", "HTTPError(422)", "openai.BadRequestError", "Not Found", "ContextWindowExceededError",
 			`HTTPStatusError("Client error '400 Bad Request' for url 'http://timeout'")`,
+			"400, message='Bad Request', url='http://a'", "400, message=''", "Error code: 400 - {}", "status code 404", `{"error":{"code":400}}`, "400.0",
 		},
 	} {
 		for _, text := range texts {
@@ -374,5 +379,36 @@ func TestZoneAppliesToHAProxy(t *testing.T) {
 	p := NewParser(Options{Zone: time.FixedZone("", -5*3600)})
 	if got := parseAll(p, haproxyLine(post, "200", "----")); !strings.HasPrefix(got, "13:00:00.655 ") {
 		t.Errorf("got %s", got)
+	}
+}
+
+func TestErrorUnderA200(t *testing.T) {
+	for text, want := range map[string]string{
+		`{"code": 400}`: "error",
+		"HTTP 400":      "error",
+		`{"code": 503}`: "rejected",
+		`{"error": {"type": "BadRequestError", "code": 400}}`: "",
+	} {
+		line := `{"request_end":9,"request_duration":2,"is_ok":false,"status_code":200,"exception_type":` + strconv.Quote(text) + `}`
+		if got := outcomeOf(t, Options{}, line); got != want {
+			t.Errorf("%s: got %q, want %q", text, got, want)
+		}
+	}
+}
+
+func TestWholeNumbersMayHaveAFraction(t *testing.T) {
+	wholeNumber := regexp.MustCompile(`(":-?\d+)([,}])`)
+	for _, line := range []string{
+		traefikRecord(200, 0),
+		kongRecord(200, ""),
+		`{"msec":9,"request_time":2,"status":200,"uri":"/v1/completions","body_bytes_sent":5}`,
+		`{"msec":9,"request_time":2,"status":200,"ttft":-1,"sent_http_content_type":"application/json"}`,
+		`{"request_end":9,"request_duration":2,"exception_type":0}`,
+	} {
+		want, _, _ := NewParser(Options{}).Parse([]byte(line))
+		got, ok, err := NewParser(Options{}).Parse(wholeNumber.ReplaceAll([]byte(line), []byte("$1.0$2")))
+		if !ok || describe(got) != describe(want) || got.Delivery != want.Delivery || got.Doubt != want.Doubt {
+			t.Errorf("%s:\n got %+v, %v\nwant %+v", line, got, err, want)
+		}
 	}
 }

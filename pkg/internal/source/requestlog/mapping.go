@@ -175,13 +175,14 @@ func (m *Mapping) judgeAsLogged(r *record) (result, error) {
 	if len(m.OKValues) == 0 || !r.has(fieldOK) {
 		return judgeClient(r)
 	}
-	switch status, _ := r.status(); { // Beside ok, a status that is no number does no harm.
+	status, _ := r.status() // Beside ok, a status that is no number does no harm.
+	switch flag := r.values[fieldOK]; {
 	case status >= http.StatusBadRequest:
 		return byStatus(status), nil
-	case slices.Contains(m.OKValues, string(r.values[fieldOK])):
+	case slices.ContainsFunc(m.OKValues, func(ok string) bool { return isValue(flag, ok) }):
 		return success, nil
 	case r.hasError():
-		return classify(r.values[fieldError]), nil
+		return classifyUnder(status, r.values[fieldError]), nil
 	}
 	return classify(r.values[fieldOK]), nil
 }

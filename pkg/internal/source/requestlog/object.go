@@ -85,7 +85,7 @@ func (p *Parser) parseRecord(b *binding, notation *table.Notation, cell func(ind
 		}
 	}
 	for _, f := range b.filters {
-		if f.index < 0 || string(valueAt(f.place)) != f.value {
+		if f.index < 0 || !isValue(valueAt(f.place), f.value) {
 			return p.skipFiltered(f.condition)
 		}
 	}

@@ -86,7 +86,7 @@ func judgeClient(r *record) (result, error) {
 	case ok:
 		return success, nil
 	case r.has(fieldOK), r.hasError():
-		return classify(r.get(fieldError)), nil
+		return classifyUnder(status, r.get(fieldError)), nil
 	case err != nil:
 		return 0, err
 	case r.has(fieldStatus):
@@ -100,7 +100,7 @@ func judgeClient(r *record) (result, error) {
 }
 
 func (r *record) hasError() bool {
-	switch string(r.get(fieldError)) {
+	switch string(trimZeroFraction(r.get(fieldError))) {
 	case "", "0", "false", "False", "{}", "[]":
 		return false
 	}

@@ -78,7 +78,7 @@ func (r *record) hasFinalUsage() bool { return r.request.ResponseTokens > 0 }
 // judgeAnswer says whether an answer that began with a 2xx came to its end.
 func (r *record) judgeAnswer(status int) result {
 	cause, noticed := r.notices.take(r)
-	unfinished := r.hasSlot(fieldFinished) && (!r.has(fieldFinished) || string(r.values[fieldFinished]) == "0")
+	unfinished := r.hasSlot(fieldFinished) && (!r.has(fieldFinished) || isValue(r.values[fieldFinished], "0"))
 	switch {
 	case noticed && (unfinished || !r.hasSlot(fieldFinished)):
 		return cause
@@ -118,7 +118,7 @@ func (r *record) isBlind() bool {
 // isEmpty reports whether a route that always has something to say sent nothing.
 func (r *record) isEmpty() bool {
 	size := r.get(fieldBytes)
-	return r.knownRoute && (string(size) == "0" || string(size) == emptyChunkedBytes)
+	return r.knownRoute && (isValue(size, "0") || isValue(size, emptyChunkedBytes))
 }
 
 // lastedADeadline reports whether an answer that looks complete ended just when its

@@ -233,7 +233,7 @@ func (r *record) delivery() source.Delivery {
 	case bytes.HasPrefix(kind, []byte("text/event-stream")):
 		return source.Streamed
 	// An error is JSON even if a stream was asked for.
-	case bytes.HasPrefix(kind, []byte("application/json")) && string(r.get(fieldStatus)) == "200":
+	case bytes.HasPrefix(kind, []byte("application/json")) && isValue(r.get(fieldStatus), "200"):
 		return source.Whole
 	}
 	return source.UnknownDelivery
@@ -241,7 +241,7 @@ func (r *record) delivery() source.Delivery {
 
 func (r *record) firstToken() time.Duration {
 	q := &r.request
-	if string(r.get(fieldFirstToken)) == "-1" {
+	if isValue(r.get(fieldFirstToken), "-1") {
 		return 0
 	}
 	wait, err := r.duration(fieldFirstToken)
@@ -263,7 +263,7 @@ func (r *record) readNames() {
 	q.ID, q.Trace = string(r.get(fieldID)), string(r.get(fieldTrace))
 	share(&q.Model, r.get(fieldModel))
 	share(&q.Class, r.get(fieldClass))
-	r.upstream.read(r.get(fieldUpstream), r.get(fieldPort))
+	r.upstream.read(r.get(fieldUpstream), trimZeroFraction(r.get(fieldPort)))
 	q.Upstream = r.upstream.address
 	if r.has(fieldBackend) {
 		share(&q.Backend, r.values[fieldBackend])
