@@ -226,6 +226,9 @@ func TestIsInferenceRoute(t *testing.T) {
 		"/v1/chat/completions": true, "/v2/embed/": true, "/v1/audio/speech": true, "/generate_stream": true, "/v1/yet_to_come": true,
 		"/v1/chat/completions/render": false, "/llama/wake_up": false, "/reset_mm_cache": false, "/v1/load_lora_adapter": false,
 		"/v1/responses/{response_id}/cancel": false, "/health_generate": false,
+		"/key/generate": false, "/model/new": false, "/team/member_add": false, "/v1/files": false, "/v1/uploads/u/parts": false,
+		"/slots/0": false, "/open_session": false, "/freeze_gc": false, "/api/pull": false, "/v1/threads/t/messages": false,
+		"/files/v1/messages": true, "/team/generate": true, "/model/llama/invoke": true, "/v2/models/llama/infer": true,
 	} {
 		if IsInferenceRoute([]byte(path)) != want {
 			t.Errorf("%s: want %v", path, want)

@@ -265,6 +265,7 @@ func TestOnlyPathsThatGenerateCount(t *testing.T) {
 		"POST /team/v1/chat/completions/?next=/health": true, "POST /v1/embeddings": true, "POST /api/chat": true,
 		"GET /health": false, "GET /metrics": false, "GET /v1/models": false, "GET /v1/models/llama": false, "GET /": false,
 		"POST /v2/embed": true, "POST /v3/new_route": true, "POST /sleep?level=2": false, "POST /v1/completions/render": false, "POST /reset_mm_cache": false,
+		"GET /v1/responses": false, "GET /v1/chat/completions": false, "POST /key/generate": false, "PUT /generate": true,
 		"POST /tokenize": false, "OPTIONS /v1/chat/completions": false, "GET /v1/responses/resp_1": false, "-": false, "": false,
 	} {
 		if got := outcomeOf(t, Options{}, nginxLine(request, "503", " 0.001")); (got != "") != counts {

@@ -33,8 +33,18 @@ func (r *record) asksForWork() bool {
 	}
 	path, _, _ = bytes.Cut(path, []byte("?"))
 	if r.knownRoute = isKnownRoute(path); r.knownRoute {
-		return string(method) != "OPTIONS" && string(method) != "HEAD"
+		return sendsInput(method) && source.IsInferenceRoute(path)
 	}
 	posted := method == nil && string(path) != "/" || bytes.EqualFold(method, []byte("POST"))
 	return posted && source.IsInferenceRoute(path)
+}
+
+// sendsInput reports whether a request with this method may bring a prompt. The
+// others fetch or manage the answers that a server has stored.
+func sendsInput(method []byte) bool {
+	switch string(method) {
+	case "GET", "HEAD", "OPTIONS", "DELETE", "PATCH":
+		return false
+	}
+	return true
 }
