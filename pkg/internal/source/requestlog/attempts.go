@@ -62,10 +62,15 @@ func (s span) retries(failure span) bool {
 	return follows && !s.end.Before(failure.end) && s.start.Before(failure.end.Add(maxBackoff))
 }
 
-// after returns c as the last attempt of a request that began with earlier.
-func (c call) after(earlier span) call {
-	if wait := c.span.start.Sub(earlier.start); wait > 0 {
-		c.span.start, c.request.Start = earlier.start, earlier.start
+// after returns c as the last attempt of a request that began with earlier. The
+// request keeps the model that its client asked for, whichever one it fell back to.
+func (c call) after(earlier call) call {
+	wait := c.span.start.Sub(earlier.span.start)
+	if wait >= 0 {
+		c.request.Model = cmp.Or(earlier.request.Model, c.request.Model)
+	}
+	if wait > 0 {
+		c.span.start, c.request.Start = earlier.span.start, earlier.span.start
 		if c.request.FirstToken > 0 {
 			c.request.FirstToken += wait
 		}
@@ -84,10 +89,10 @@ func (a *Attempts) Add(r source.Request, now time.Time, emit func(source.Request
 	if earlier, ok := a.held[r.Trace]; ok {
 		switch {
 		case c.span.retries(earlier.span):
-			c, folded = c.after(earlier.span), true
+			c, folded = c.after(earlier), true
 			delete(a.held, r.Trace)
 		case r.Outcome.Failed() && earlier.span.retries(c.span):
-			a.held[r.Trace] = earlier.after(c.span)
+			a.held[r.Trace] = earlier.after(c)
 			return true
 		case r.Outcome.Failed():
 			delete(a.held, r.Trace)
@@ -104,6 +109,19 @@ func (a *Attempts) Add(r source.Request, now time.Time, emit func(source.Request
 		a.hold(c, now, emit)
 	}
 	return folded
+}
+
+// addMistake takes an attempt that ended as its caller's mistake. If it was a retry,
+// then that is all the client saw, and the failure before it is dropped. It reports
+// whether one was.
+func (a *Attempts) addMistake(r source.Request, now time.Time) (dropped bool) {
+	c := call{request: r, span: span{r.Start, r.Start, r.End}}
+	if earlier, ok := a.held[r.Trace]; ok && c.span.retries(earlier.span) {
+		c, dropped = c.after(earlier), true
+		delete(a.held, r.Trace)
+	}
+	a.remember(c, now)
+	return dropped
 }
 
 func (a *Attempts) remember(c call, now time.Time) {

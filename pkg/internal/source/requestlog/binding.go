@@ -22,6 +22,7 @@ type binding struct {
 	has    [numFields]bool
 	// filters must all pass, or the record is no request.
 	filters []filter
+	probes  []filter
 	// err says why no such record can be read.
 	err error
 	// needsStamp means that an end time from the record's envelope lifts err.
@@ -76,7 +77,7 @@ func isMarked(names table.Names, marks [][]string) bool {
 }
 
 func bind(f *format, names table.Names, nested bool) *binding {
-	b := &binding{format: f, filters: locateAll(names, f.conditions(names), nested)}
+	b := &binding{format: f, filters: locateAll(names, f.conditions(names), nested), probes: locateAll(names, f.probes, nested)}
 	for fld, keys := range f.keys {
 		for _, key := range keys {
 			if at := locate(names, key, nested); at.index >= 0 {

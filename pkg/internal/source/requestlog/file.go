@@ -193,6 +193,9 @@ func (r *reader) take(line int, v verdict, err error) error {
 	case leftOut:
 		r.records++
 		r.summary.LeftOut++
+		if rec := &r.parser.record; rec.mistaken && rec.request.Trace != "" && r.attempts.addMistake(rec.request.Request, rec.request.End) {
+			r.summary.LeftOut++
+		}
 	case counted:
 		r.records++
 		r.takeRequest(line, &r.parser.record.request.Request)

@@ -23,7 +23,10 @@ type format struct {
 	marks [][]string
 	// where picks the records that are requests, in a log that holds others too.
 	where []condition
-	keys  fieldKeys
+	// probes mark the calls that a gateway makes to test its engines. It is enough
+	// that the text under any of their keys contains the value.
+	probes []condition
+	keys   fieldKeys
 	// durationUnit applies unless the key states one. Zero means seconds.
 	durationUnit time.Duration
 	// instant means that a record may lack a duration, and then takes no time.

@@ -1,7 +1,6 @@
 package requestlog
 
 import (
-	"bytes"
 	"errors"
 
 	"github.com/failcast/failcast/pkg/internal/source"
@@ -10,6 +9,17 @@ import (
 // liteLLMHealthCheck is the tag, the key and the team of the calls by which LiteLLM
 // probes its deployments.
 const liteLLMHealthCheck = "litellm-internal-health-check"
+
+// liteLLMProbes are the places for that name, of which a record may fill any.
+var liteLLMProbes = []condition{
+	{"request_tags", liteLLMHealthCheck},
+	{"api_key", liteLLMHealthCheck},
+	{"team_id", liteLLMHealthCheck},
+	{"metadata.user_api_key", liteLLMHealthCheck},
+	{"metadata.user_api_key_hash", liteLLMHealthCheck},
+	{"metadata.user_api_key_alias", liteLLMHealthCheck},
+	{"metadata.user_api_key_team_id", liteLLMHealthCheck},
+}
 
 // liteLLM is LiteLLM's standard logging payload, of which there is one for each
 // attempt. Its response_time is of no use, since for a stream that is the time to
@@ -26,13 +36,13 @@ var liteLLM = &format{
 		fieldOK:             {"status"},
 		fieldError:          {"error_information.error_class", "error_str"},
 		fieldStatus:         {"error_information.error_code"},
-		fieldState:          {"request_tags"},
 		fieldID:             {"id", "request_id"},
 		fieldTrace:          {"trace_id"},
 		fieldModel:          {"model_group", "model"},
 		fieldUpstream:       {"api_base"},
 		fieldStream:         {"stream"},
 	},
+	probes:     liteLLMProbes,
 	judge:      judgeLiteLLM,
 	timeAdvice: "keep startTime and endTime",
 }
@@ -47,22 +57,39 @@ var liteLLMSpend = &format{
 		keys[fieldOK] = []string{"status", "metadata.status"}
 		keys[fieldError] = []string{"metadata.error_information.error_class", "error_information.error_class", "error_str"}
 		keys[fieldStatus] = []string{"metadata.error_information.error_code", "error_information.error_code"}
-		keys[fieldDetail] = []string{"api_key", "team_id"}
 		return keys
 	}(),
-	judge:      judgeLiteLLM,
+	probes:     liteLLMProbes,
+	judge:      judgeLiteLLMSpend,
 	timeAdvice: liteLLM.timeAdvice,
 }
 
 func judgeLiteLLM(r *record) (result, error) {
-	switch {
-	case bytes.Contains(r.get(fieldState), []byte(liteLLMHealthCheck)), string(r.get(fieldDetail)) == liteLLMHealthCheck:
-		return ignored, nil
-	case !r.has(fieldOK) && !r.hasError():
+	if !r.has(fieldOK) && !r.hasError() {
 		return 0, errors.New(r.format.name + " does not say whether the request succeeded; keep status")
 	}
-	if q := &r.request; q.Delivery == source.UnknownDelivery && q.FirstToken > 0 {
+	noteStream(&r.request)
+	return judgeClient(r)
+}
+
+// judgeLiteLLMSpend also reads the rows of older versions, which have no status. They
+// mark only a failure, in the metadata, and charge only a success for tokens.
+func judgeLiteLLMSpend(r *record) (result, error) {
+	q := &r.request
+	noteStream(q)
+	switch {
+	case r.has(fieldOK), r.hasError():
+		return judgeClient(r)
+	case r.hasSlot(fieldError) && (q.PromptTokens > 0 || q.ResponseTokens > 0):
+		return success, nil
+	}
+	return 0, errors.New(r.format.name + " does not say whether the request succeeded; " +
+		"keep status or, in a version without it, metadata, prompt_tokens and completion_tokens")
+}
+
+// noteStream takes an answer with a first token of its own for a stream.
+func noteStream(q *Draft) {
+	if q.Delivery == source.UnknownDelivery && q.FirstToken > 0 {
 		q.Delivery = source.Streamed
 	}
-	return judgeClient(r)
 }

@@ -17,6 +17,29 @@ func attempt(trace string, start, end float64, code string) string {
 		trace, status, start, end, code)
 }
 
+func withMembers(object, members string) string { return "{" + members + "," + object[1:] }
+
+func TestHealthChecksAreKnownByAnyMark(t *testing.T) {
+	for _, mark := range []string{`"metadata":{"user_api_key_hash":"1a","user_api_key_alias":%q}`, `"api_key":"1a","team_id":%q`, `"request_tags":["a",%q]`} {
+		if got := outcomeOf(t, Options{}, withMembers(attempt("a", 1, 2, "500"), fmt.Sprintf(mark, liteLLMHealthCheck))); got != "" {
+			t.Errorf("%s: got %s", mark, got)
+		}
+	}
+}
+
+func TestSpendLogsWithoutStatus(t *testing.T) {
+	for members, want := range map[string]string{
+		`"completion_tokens":7,"metadata":{"status":null}`:      "success",
+		`"completion_tokens":0,"metadata":{"status":"failure"}`: "error",
+		`"completion_tokens":7,"spend":1`: "error: LiteLLM's spend log does not say whether the request succeeded; " +
+			"keep status or, in a version without it, metadata, prompt_tokens and completion_tokens",
+	} {
+		if got := outcomesOf(Options{}, withMembers(`{"request_id":"a","startTime":1,"endTime":2}`, members)); got != want {
+			t.Errorf("%s: got %s, want %s", members, got, want)
+		}
+	}
+}
+
 func TestAttemptsFoldInAnyOrder(t *testing.T) {
 	for name, c := range map[string]struct {
 		log  []string
@@ -29,6 +52,14 @@ func TestAttemptsFoldInAnyOrder(t *testing.T) {
 		"every attempt fails": {
 			[]string{attempt("a", 10, 12, "500"), attempt("a", 14, 16, "429")},
 			[]string{"00:00:10 +6s rejected NaN/NaN"},
+		},
+		"the last attempt is the caller's mistake": {
+			[]string{attempt("a", 10, 12, "500"), attempt("a", 14, 16, "400"), attempt("b", 1, 2, "400"), attempt("b", 3, 4, "500")},
+			[]string{"00:00:03 +1s error NaN/NaN"},
+		},
+		"a fallback": {
+			[]string{withMembers(attempt("a", 10, 12, "408"), `"model_group":"asked"`), withMembers(attempt("a", 12, 25, ""), `"model_group":"spare"`)},
+			[]string{"00:00:10 +15s success NaN/NaN asked"},
 		},
 		"attempts with one start": {
 			[]string{attempt("a", 10, 12, "500"), attempt("a", 10, 25, "")},

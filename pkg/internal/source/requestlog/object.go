@@ -99,6 +99,9 @@ func (p *Parser) parseRecord(b *binding, notation *table.Notation, cell func(ind
 			r.fill(s, valueAt(s.place))
 		}
 	}
+	for _, f := range b.probes {
+		r.probe = r.probe || f.index >= 0 && bytes.Contains(valueAt(f.place), []byte(f.value))
+	}
 	return p.finish(b.format)
 }
 

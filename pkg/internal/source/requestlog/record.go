@@ -68,13 +68,18 @@ type record struct {
 
 	// knownRoute means that the path is one whose answer is never empty.
 	knownRoute bool
-	notices    notices
-	request    Draft
-	upstream   upstream
+	// probe means that the record is marked as a gateway's own test, and mistaken that
+	// it asked for work but is left out for the way in which it ended.
+	probe, mistaken bool
+
+	notices  notices
+	request  Draft
+	upstream upstream
 }
 
 func (r *record) reset(n *table.Notation) {
 	r.notation, r.filled, r.offered = n, 0, 0
+	r.probe, r.mistaken = false, false
 }
 
 // fill offers a value for a field. The first that is not missing stays.
@@ -114,7 +119,7 @@ func (r *record) fault(f field, err error) error {
 // build makes r.request, unless the request is left out.
 func (r *record) build(f *format) (verdict, error) {
 	r.format = f
-	if !r.asksForWork() {
+	if r.probe || !r.asksForWork() {
 		return leftOut, nil
 	}
 	q := &r.request
@@ -139,6 +144,7 @@ func (r *record) build(f *format) (verdict, error) {
 	case err != nil:
 		return nothing, err
 	case res == ignored:
+		r.mistaken, q.Trace = true, string(r.get(fieldTrace))
 		return leftOut, nil
 	}
 	q.Outcome = source.Outcome(res)
