@@ -8,7 +8,7 @@ import (
 // logfmt or as the columns of a table. They are tried in this order.
 var namedFormats = []*format{
 	native, envoyJSON, traefikJSON, caddyAbort, caddy, agentgateway, kong, knative, googleLoadBalancer, nginxJSON,
-	liteLLMSpend, liteLLM, aiPerf, inferencePerf, k6Table, k6JSON, burstGPT,
+	liteLLMSpend, liteLLM, aiPerf, inferencePerf, k6Table, k6JSON, burstGPT, caddyBareAbort,
 }
 
 // fieldKeys holds each field's names in order of preference. Dots lead into nested
@@ -55,6 +55,10 @@ type format struct {
 
 	// deadlineAdvice says why the log needs a deadline, if none is set.
 	deadlineAdvice string
+	// noticeAdvice says what to do about notices that fit no request.
+	noticeAdvice string
+	// unitAdvice says how the program is made to log durations in the expected unit.
+	unitAdvice string
 	// timeAdvice says what to add to a record that lacks its times.
 	timeAdvice string
 	// outcomeAdvice, if set, makes a flag, an error or a status necessary.

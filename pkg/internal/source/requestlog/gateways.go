@@ -106,14 +106,30 @@ var caddy = &format{
 	}),
 	judge:          judgeCaddy,
 	leftIfNoStatus: true,
-	timeAdvice:     "keep ts and duration",
+	noticeAdvice: `some of Caddy's warnings "aborting with incomplete response" fit no request that follows them, so those streams ` +
+		"may be missing or count as successes; use a current Caddy, and keep its warnings and its access log in one file, in the order written",
+	unitAdvice: `remove duration_format from the format of Caddy's log, or set it to "string"`,
+	timeAdvice: "keep ts and duration",
 }
 
 var caddyAbort = &format{
+	name:  caddy.name,
+	marks: [][]string{{"logger", "msg", "request", "upstream", "error"}},
+	where: []condition{{"msg", "aborting with incomplete response"}},
+	keys: fieldKeys{
+		fieldEnd: {"ts"}, fieldError: {"error"},
+		fieldPeer: caddy.keys[fieldPeer], fieldMethod: caddy.keys[fieldMethod], fieldPath: caddy.keys[fieldPath],
+	},
+	notice: true,
+}
+
+// caddyBareAbort is that warning from older versions, which do not name the request.
+// Many programs' messages have its keys, so it is tried last.
+var caddyBareAbort = &format{
 	name:   caddy.name,
-	marks:  [][]string{{"logger", "msg", "request", "upstream", "error"}},
-	where:  []condition{{"msg", "aborting with incomplete response"}},
-	keys:   fieldKeys{fieldEnd: {"ts"}, fieldPeer: caddy.keys[fieldPeer], fieldError: {"error"}},
+	marks:  [][]string{{"level", "ts", "logger", "msg", "error"}},
+	where:  caddyAbort.where,
+	keys:   fieldKeys{fieldEnd: {"ts"}, fieldError: {"error"}},
 	notice: true,
 }
 
@@ -131,6 +147,7 @@ func judgeCaddy(r *record) (result, error) {
 	res, err := judgeProxy(r)
 	if aborted && res == success {
 		res = r.brokenOff(disconnect)
+		r.notices.unmatched-- // Its notice may be further down.
 	}
 	return res, err
 }

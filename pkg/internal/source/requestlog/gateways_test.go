@@ -257,3 +257,39 @@ func TestWarningNamesWhatToAdd(t *testing.T) {
 		}
 	}
 }
+
+const caddyBareWarning = `{"level":"error","ts":1738310420.499,"logger":"http.handlers.reverse_proxy",` +
+	`"msg":"aborting with incomplete response","error":"reading: unexpected EOF"}`
+
+func TestCaddyWarningWithoutARequest(t *testing.T) {
+	earlier := strings.Replace(caddyRecord(1, 200, 4), "420.5", "420.3", 1)
+	if got, want := outcomesOf(Options{}, caddyBareWarning, earlier, caddyRecord(2, 200, 4), caddyRecord(3, 200, 4)), "success error success"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestWarningsAboutAWholeLog(t *testing.T) {
+	abort, refused := caddyWarning(1, "unexpected EOF"), envoyLine(post, "401 -")
+	for name, c := range map[string]struct {
+		log  []string
+		want string
+	}{
+		"abort before its request":    {[]string{abort, caddyRecord(1, 200, 4)}, ""},
+		"abort after its request":     {[]string{caddyRecord(1, 200, 4), abort}, "fit no request"},
+		"abort that was found anyway": {[]string{caddyRecord(1, 200, 0), abort}, ""},
+		"abort of a probe":            {[]string{strings.Replace(abort, "POST", "GET", 1), caddyRecord(2, 200, 4)}, ""},
+		"Caddy in milliseconds":       {[]string{caddyRecord(1, 200, 4000), caddyRecord(2, 200, 5000)}, "duration_format"},
+		"only mistakes":               {[]string{refused, refused}, "every request for inference is left out"},
+		"some mistakes":               {[]string{refused, envoyLine(post, "200 -")}, ""},
+		"only probes":                 {[]string{envoyLine("GET /health HTTP/1.1", "404 -")}, ""},
+	} {
+		log := strings.Join(c.log, "\n")
+		if _, sum := readAll(t, log); !strings.Contains(sum.Warning, c.want) || c.want == "" && sum.Warning != "" {
+			t.Errorf("%s: got %q, want %q", name, sum.Warning, c.want)
+		}
+	}
+	// A small push says too little about its sender.
+	if _, sum := describeBatch(t, refused+"\n"+refused); sum.Warning != "" {
+		t.Errorf("got %q", sum.Warning)
+	}
+}

@@ -86,6 +86,9 @@ func (p *Parser) parseRecord(b *binding, notation *table.Notation, cell func(ind
 	}
 	for _, f := range b.filters {
 		if f.index < 0 || !isValue(valueAt(f.place), f.value) {
+			if b.format != nil && b.format.notice {
+				return p.skip(errOnlyMessages)
+			}
 			return p.skipFiltered(f.condition)
 		}
 	}

@@ -127,27 +127,6 @@ func (p *Parser) insideRecord() bool {
 	return p.indented.text != nil || p.table != nil && p.table.rows.Pending()
 }
 
-// Warning says how the log, as read so far, may mislead: by durations that seem to
-// be in another unit, or by failures that it cannot show. It is empty if all is well.
-func (p *Parser) Warning() string {
-	f := p.last
-	if f == nil {
-		return ""
-	}
-	if warning := p.units.warning(f); warning != "" {
-		return warning
-	}
-	switch hasDeadline := len(p.opts.Deadlines)+len(p.opts.IdleDeadlines) > 0; {
-	case f.deadlineAdvice != "" && !hasDeadline:
-		return f.deadlineAdvice + "; set --timeout or --idle-timeout to count those requests as failures"
-	case !p.blind:
-		return ""
-	case hasDeadline || f.mapped:
-		return f.blindSpot
-	}
-	return f.blindSpot + ". Until then, --timeout or --idle-timeout reveals the streams that end at a deadline"
-}
-
 // Problem says why no line so far has been a request. It is nil once one was, and
 // also while the log is empty or shows only probes and callers' mistakes.
 func (p *Parser) Problem() error {
@@ -170,6 +149,8 @@ const (
 // tally is what kinds of lines a log has had.
 type tally struct {
 	counted, leftOut, failed bool
+	// mistakes counts the requests for work that were left out.
+	mistakes int
 	// cause is the most telling reason why a line was no request, and causes the
 	// number of times that it has changed.
 	cause  error
@@ -304,12 +285,15 @@ func (p *Parser) finish(f *format) (verdict, error) {
 		r.fill(idSlot, p.envelope.id)
 	}
 	if f.notice {
-		r.keepAsNotice()
+		r.keepAsNotice(f)
 		return p.skip(errOnlyMessages)
 	}
 	v, err := r.build(f)
 	if v == counted {
 		p.units.add(r)
+	}
+	if r.mistaken {
+		p.tally.mistakes++
 	}
 	if v == counted || v == leftOut && !p.tally.counted {
 		p.last, p.blind = f, r.isBlind()

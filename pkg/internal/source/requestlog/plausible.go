@@ -57,10 +57,13 @@ func (c *unitCheck) warning(f *format) string {
 	default:
 		return ""
 	}
-	remedy := "end its name in the right unit, such as _ms"
-	if f.mapped {
+	remedy := "end its name in the right unit, such as _ms, or describe the log with a field mapping that has a duration_unit"
+	switch {
+	case f.unitAdvice != "":
+		remedy = f.unitAdvice
+	case f.mapped:
 		remedy = "set duration_unit in the field mapping"
-	} else if len(f.marks) == 0 {
+	case len(f.marks) == 0:
 		remedy = "describe the line with a field mapping that has a pattern and a duration_unit"
 	}
 	return fmt.Sprintf("the unit of %s looks wrong: read as %s, most durations are implausibly %s; %s", c.slot.name, unitName(c.slot.unit), pace, remedy)
