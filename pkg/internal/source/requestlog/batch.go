@@ -12,6 +12,8 @@ import (
 // ErrBatchTooLarge means that a body has more records than its limit allows.
 var ErrBatchTooLarge = errors.New("too many records")
 
+var errOnlyBlanks = errors.New("the records hold only empty lines; check that the shipper sends the log's line, under log or message")
+
 // ReadBatch reads pushed records: lines or a JSON array, in any format that a Parser
 // knows. It passes each request to emit and each unreadable record to bad, and stops
 // at an error from either. It fails if the body cannot be read to its end or has
@@ -26,6 +28,9 @@ func ReadBatch(body io.Reader, opts Options, maxRecords int, emit func(source.Re
 	r.parser.pushed = true
 	if err := r.read(); err != nil {
 		return r.summary, err
+	}
+	if s := &r.summary; r.hasContent && r.parser.table == nil && s.Requests+s.LeftOut+s.Skipped+s.BadLines == 0 {
+		s.Skipped, s.Problem = 1, errOnlyBlanks
 	}
 	r.release()
 	return r.summary, r.stopped

@@ -66,6 +66,8 @@ func (r *reader) readDocument() error {
 	for {
 		c, err := s.peek()
 		switch {
+		case errors.Is(err, errCutShort) && r.parser.Pending():
+			return r.refuse(s.line, errUnfinished)
 		case errors.Is(err, errCutShort):
 			return nil
 		case err == nil && c == '[':
@@ -92,6 +94,7 @@ func (r *reader) readRecords(s *stream) error {
 	index := 0
 	return s.elements(func() error {
 		index++
+		r.hasContent = true
 		line, v := s.line, nothing
 		text, err := s.value()
 		if err == nil {
@@ -152,6 +155,7 @@ func (r *reader) readObject(s *stream) error {
 	case bench.recognised:
 		return r.takeBench(line, &bench)
 	}
+	r.hasContent = true
 	v, err := r.parser.note(r.parser.parseObject(append(bytes.TrimSuffix(record, []byte(",")), '}')))
 	return r.take(line, v, err)
 }

@@ -18,7 +18,7 @@ const (
 
 // The keys under which container runtimes and log shippers keep a line, and its time.
 var (
-	lineKeys  = []string{"log", "message", "body", "textPayload", "jsonPayload", "MESSAGE"}
+	lineKeys  = []string{"log", "message", "body", "textPayload", "jsonPayload", "MESSAGE", "log_processed"}
 	stampKeys = []string{"time", "timestamp", "@timestamp", "date"}
 	// shipperKeys show that a message is another program's line, and no remark.
 	shipperKeys = []string{"log", "stream", "source_type", "kubernetes", fallbackIDKey}
@@ -29,12 +29,20 @@ type envelope struct {
 	// stamp is the time at which the line was written, and id a name for it. Both
 	// point into the line, and may be nil.
 	stamp, id []byte
+	// details are the fields that a wrapper has beside the line.
+	details []detail
 	// depth is the number of wrappers that have been taken off.
 	depth int
 	// streams join the pieces of standard output and standard error, at each depth.
 	streams [maxEnvelopes][2]joiner
 	// open counts the joiners that hold a piece.
 	open int
+}
+
+// detail is a value that fills a gap in a line.
+type detail struct {
+	slot  *slot
+	value []byte
 }
 
 // piece is a line, or a part of a long one, as a wrapper holds it.
@@ -81,7 +89,7 @@ type wrapper struct {
 }
 
 // findWrapper returns how objects with these keys would hold a line, or nil.
-func findWrapper(keys []string) *wrapper {
+func findWrapper(keys []string, members []member) *wrapper {
 	find := func(wanted ...string) int {
 		for _, key := range wanted {
 			if i := slices.Index(keys, key); i >= 0 {
@@ -94,6 +102,10 @@ func findWrapper(keys []string) *wrapper {
 		line: find(lineKeys...), stamp: find(stampKeys...), stream: find("stream"), tag: find("_p", "logtag"), id: find(fallbackIDKey),
 		certain: find(shipperKeys...) >= 0,
 		docker:  slices.Equal(keys, []string{"log", "stream", "time"}) || slices.Equal(keys, []string{"log", "stream", "attrs", "time"}),
+	}
+	if own := find("kubernetes"); w.line < 0 && own >= 0 {
+		// Fluent Bit puts a line that it has parsed under a key of the user's choice.
+		w.line = slices.IndexFunc(members, func(m member) bool { return m.value[0] == '{' && string(m.key) != keys[own] })
 	}
 	if w.line < 0 {
 		return nil
@@ -119,6 +131,26 @@ func (p *Parser) parseWrapped(w *wrapper) (verdict, error) {
 		p.envelope.id = text(w.id)
 	}
 	return p.parsePiece(pc)
+}
+
+// parseOwnLine reads the line that the object which has been scanned holds beside its
+// fields, as an OTLP record has a body beside its attributes. The line says when and
+// how the request ended, and the fields add the details that it lacks.
+func (p *Parser) parseOwnLine(s *shape) (verdict, error) {
+	e, members := &p.envelope, p.objects.members
+	outer := len(e.details)
+	for i := range s.slots {
+		if at := &s.slots[i]; detailFields&(1<<at.field) != 0 && at.below == "" {
+			e.details = append(e.details, detail{at, unquote(members[at.index].value)})
+		}
+	}
+	e.depth++
+	defer func() { e.depth, e.details = e.depth-1, e.details[:outer] }()
+	line := bytes.TrimSpace(unquote(members[s.ownLine].value))
+	if bytes.HasPrefix(line, []byte("{")) {
+		return p.parseObject(line)
+	}
+	return p.parseAccessLine(line)
 }
 
 func (p *Parser) parsePiece(pc piece) (verdict, error) {

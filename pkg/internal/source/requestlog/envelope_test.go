@@ -81,7 +81,13 @@ func TestBatchOfWhichNothingIsUnderstoodHasAProblem(t *testing.T) {
 		`{"event":"done","message":"all is well"}`:            "the JSON object is in no known format",
 		strings.Repeat(`{"log":`, 9) + strings.Repeat(`}`, 9): "no request is readable",
 		nginxLine("GET /health HTTP/1.1", "200", ""):          "",
-		"[]": "",
+		"[]":                             "",
+		`[{"log":""}]`:                   "only empty lines",
+		`[""]`:                           "only empty lines",
+		`[{"log":"{\"start","_p":"P"}]`:  "join the pieces",
+		`{"resourceLogs":[]}`:            "/v1/logs",
+		"# a remark\n[" + okRecord + "]": "delete what stands before it",
+		"```json\n```":                   "Markdown code fence",
 	} {
 		if _, sum := describeBatch(t, body); (sum.Problem == nil) != (want == "") || !strings.Contains(fmt.Sprint(sum.Problem), want) {
 			t.Errorf("%s: got %v, want %q", body, sum.Problem, want)
@@ -104,6 +110,39 @@ func TestProblemLastsUntilTheFirstRequest(t *testing.T) {
 		parseAll(p, step.line)
 		if err := p.Problem(); (err == nil) != (step.want == "") || !strings.Contains(fmt.Sprint(err), step.want) {
 			t.Errorf("after %q: got %v, want %q", step.line, err, step.want)
+		}
+	}
+}
+
+func TestLineThatAShipperHasParsed(t *testing.T) {
+	for _, body := range []string{`{"log_processed":%s}`, `{"date":1,"kubernetes":{"pod_name":"p"},"app":%s}`} {
+		if got, _ := describeBatch(t, fmt.Sprintf(body, okRecord)); got != okWant {
+			t.Errorf("%s: got %s", body, got)
+		}
+	}
+}
+
+func TestFieldsDoNotHideALineThatSaysMore(t *testing.T) {
+	const fields = `{"log":%q,"response_code":"200","start_time":"2025-01-31T08:00:00.310Z","duration":"12500","model":"llama"}`
+	for line, want := range map[string]string{
+		envoyLine(post, "200 DC"):                  "08:00:00.31 +12.5s disconnect NaN/NaN id-1 llama 10.0.2.1:8000",
+		envoyLine("GET /health HTTP/1.1", "200 -"): "",
+		"a request was served":                     "08:00:00.31 +12.5s success NaN/NaN llama",
+		`{"cut`:                                    "08:00:00.31 +12.5s success NaN/NaN llama",
+	} {
+		if got, _ := describeBatch(t, fmt.Sprintf(fields, line)); got != want {
+			t.Errorf("%s:\n got %s\nwant %s", line, got, want)
+		}
+	}
+}
+
+func TestRemarksInJSON(t *testing.T) {
+	if got, _ := describeBatch(t, "```json\n// a remark\n"+okRecord+"\n```"); got != okWant {
+		t.Errorf("around lines: got %s", got)
+	}
+	for _, body := range []string{"[" + okRecord + ",\n// a remark\n" + okRecord + "]", "[" + okRecord + "]\n```"} {
+		if _, err := readBatch(strings.NewReader(body), testOptions, 100); !strings.Contains(fmt.Sprint(err), "body:2: "+errRemark.Error()) {
+			t.Errorf("%s: got %v", body, err)
 		}
 	}
 }

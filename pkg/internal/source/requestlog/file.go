@@ -1,6 +1,7 @@
 package requestlog
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -13,6 +14,8 @@ import (
 
 // maxHeld is how many faults are held back while no request has been read.
 const maxHeld = 1000
+
+var errUnfinished = errors.New("the file ends inside this record; if it is a piece of a long line, have the shipper join the pieces")
 
 // Summary says what a file or a batch held.
 type Summary struct {
@@ -88,6 +91,8 @@ type reader struct {
 	// bad ones, unless it is 0.
 	records, maxRecords int
 	paging              paging
+	// hasContent means that there was a line that is not blank, or a record in a document.
+	hasContent bool
 
 	// held are the faults before the first request. They may turn out to be a
 	// title, or all to have one cause.
@@ -131,6 +136,7 @@ func (r *reader) readLines() error {
 			}
 			return r.endLines(start, err)
 		}
+		r.hasContent = r.hasContent || len(bytes.TrimSpace(line)) > 0
 		untitled := r.parser.table == nil
 		v, err := r.parser.parse(line)
 		if untitled && r.parser.table != nil {
@@ -151,7 +157,7 @@ func (r *reader) endLines(start int, err error) error {
 	case r.parser.table != nil && r.parser.table.rows.Pending():
 		return r.refuse(start, table.ErrUnclosedQuote)
 	case r.parser.Pending():
-		return r.refuse(start, errors.New("the file ends inside this record"))
+		return r.refuse(start, errUnfinished)
 	}
 	return nil
 }

@@ -75,7 +75,7 @@ func TestReadFile(t *testing.T) {
 		"only probes":          {nginxLine("GET /health HTTP/1.1", "200", ""), "", 1},
 		"array":                {"[" + okRecord + ",\n7,\n" + okRecord + "]\n", okWant + "\nbad line 2\n" + okWant, 0},
 		"trailing commas":      {"[" + strings.Replace(okRecord, "}", ",}", 1) + ",\n]", okWant, 0},
-		"array under a remark": {"// saved by hand\n[\n " + okRecord + ",\n " + okRecord + "\n]", "bad line 1\n" + two, 0},
+		"array under a remark": {"// saved by hand\n[\n " + okRecord + ",\n " + okRecord + "\n]", two, 0},
 		"wrapped array":        {`{"requests":[` + okRecord + `]}`, okWant, 0},
 		"indented objects":     {strings.Repeat(strings.ReplaceAll(okRecord, ",", ",\n  ")+"\n", 2), two, 0},
 		"guidellm":             {guideLLMReport, "08:00:00.5 +2s success 5/6 a\n08:00:01 +30s timeout 7/NaN b", 1},

@@ -37,7 +37,11 @@ var messages = []struct {
 		regexp.MustCompile(`\thttp\.log\.access\S*\thandled request\t`),
 		wrongLogError(`this is Caddy's log in its console format; set "format json" in its log directive`),
 	},
-	{regexp.MustCompile(`^(?:#|sep=.$|[][,;\t"]+$` +
+	{
+		regexp.MustCompile("^(?:```|~~~)"),
+		wrongLogError("this line is a Markdown code fence; delete it, and the fence at the other end"),
+	},
+	{regexp.MustCompile(`^(?:#|//|sep=.$|[][,;\t"]+$` +
 		`|[IWEF]\d{4} \d\d:\d\d:\d\d\.` + // klog, in ingress-nginx
 		`|(?:\([\w ]+ pid=\d+\) )?(?:INFO|WARNING|ERROR)(?:: {2}| \d\d-\d\d )` + // uvicorn and vLLM
 		`|/docker-entrypoint\.sh: ` +

@@ -20,6 +20,9 @@ type shape struct {
 	*binding
 	// wrapper is set if the object may hold another program's line.
 	wrapper *wrapper
+	// ownLine is the index of the line that the members were taken from, if it may show
+	// a broken stream where they cannot, and otherwise -1.
+	ownLine int
 	// message means that it looks like a program's remark.
 	message bool
 }
@@ -56,6 +59,12 @@ func (p *Parser) parseObject(text []byte) (verdict, error) {
 		// The message was no line of a log, but the attempt to read it has used o.
 		o.members, _ = scanObject(o.members[:0], text)
 		p.envelope.stamp = stamp
+	}
+	if s.ownLine >= 0 && p.envelope.depth < maxEnvelopes {
+		if v, err := p.parseOwnLine(s); v == counted || v == leftOut {
+			return v, err
+		}
+		o.members, _ = scanObject(o.members[:0], text)
 	}
 	if s.message {
 		return p.skip(errOnlyMessages)
@@ -143,14 +152,16 @@ func newShape(formats []*format, members []member) *shape {
 		keys[i] = string(m.key)
 	}
 	names := table.NewNames(keys)
-	s := &shape{binding: recognise(formats, names, true)}
+	s := &shape{binding: recognise(formats, names, true), ownLine: -1}
 	if s.binding == nil {
 		s.binding = formats[0].unknown(names)
 		// With a mapping, a record that lacks a field must not pass for a remark.
 		s.message = !formats[0].mapped && names.Column("level", "severity") >= 0 && names.Column("msg", "message") >= 0
 	}
 	if s.err != nil {
-		s.wrapper = findWrapper(keys)
+		s.wrapper = findWrapper(keys, members)
+	} else if w := s.format.witnesses; len(w) > 0 && !slices.ContainsFunc(w, func(f field) bool { return s.has[f] }) {
+		s.ownLine = slices.Index(keys, "log")
 	}
 	if s.format != nil && s.wrapper != nil && !slices.Contains(keys, "log") {
 		s.wrapper.certain = false

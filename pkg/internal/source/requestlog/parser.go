@@ -32,6 +32,9 @@ var errUnknownLine = errors.New("the line is not JSON, not the access log of a k
 	"and not under a CSV header with request_start, request_end or request_duration; " +
 	"other columns need a field mapping (fields, in the configuration), and other text needs a mapping with a pattern")
 
+var errArrayAmongLines = errors.New("a JSON array is read only as a whole file; " +
+	"delete what stands before it, such as a comment or a code fence, or write one record on each line")
+
 // Options holds what a log does not say about itself. The zero value is usable.
 type Options struct {
 	// Deadlines are the clients' time-outs for a whole request. They reveal the
@@ -264,6 +267,8 @@ func (p *Parser) parseText(line []byte) (verdict, error) {
 	switch {
 	case hasObject:
 		return p.parseObject(text[object+1:])
+	case bytes.HasPrefix(text, []byte(`[{"`)):
+		return nothing, errArrayAmongLines
 	case p.pattern != nil:
 		return nothing, errNoMatch
 	}
@@ -280,6 +285,9 @@ func (p *Parser) finish(f *format) (verdict, error) {
 	r := &p.record
 	if e := &p.envelope; e.stamp != nil && !r.has(fieldStart) && r.has(fieldDuration) {
 		r.fill(stampSlot, e.stamp)
+	}
+	for _, d := range p.envelope.details {
+		r.fill(d.slot, d.value)
 	}
 	if p.envelope.id != nil {
 		r.fill(idSlot, p.envelope.id)

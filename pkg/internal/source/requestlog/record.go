@@ -52,6 +52,10 @@ const (
 // fieldSet has a bit for each field.
 type fieldSet uint32
 
+// detailFields mean the same in every format, and do not place a request in time.
+const detailFields fieldSet = 1<<fieldPromptTokens | 1<<fieldResponseTokens | 1<<fieldCompletion | 1<<fieldID | 1<<fieldModel |
+	1<<fieldBackend | 1<<fieldUpstream | 1<<fieldStream | 1<<fieldContentType | 1<<fieldFirstToken | 1<<fieldClass | 1<<fieldRetries
+
 // record holds one line's fields as text, and the request that they make.
 type record struct {
 	opts     *Options

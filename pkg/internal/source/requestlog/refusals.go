@@ -28,6 +28,10 @@ var refusals = []struct {
 		[][]string{{"load_summary", "successes", "failures"}},
 		errors.New("inference-perf's summary holds totals, not requests; turn on its per_request report and use that"),
 	},
+	{
+		[][]string{{"resourceLogs"}},
+		errors.New("this is an OTLP export; send it to the daemon's /v1/logs, with the Content-Type application/json"),
+	},
 	{[][]string{{"mean_e2e_latency_ms"}}, errSGLangBench},
 	{
 		[][]string{{"ContextTokens", "GeneratedTokens"}},

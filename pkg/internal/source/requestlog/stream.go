@@ -2,7 +2,9 @@ package requestlog
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
+	"fmt"
 	"io"
 
 	"github.com/failcast/failcast/pkg/internal/source/table"
@@ -11,6 +13,7 @@ import (
 var (
 	errCutShort  = errors.New("the JSON document is cut short")
 	errMalformed = errors.New("the JSON document is malformed")
+	errRemark    = fmt.Errorf("%w: JSON has no comments or Markdown code fences; delete this one", errMalformed)
 )
 
 // stream walks through a JSON document that may be larger than the memory. Unlike
@@ -31,6 +34,9 @@ func (s *stream) peek() (byte, error) {
 		}
 		if err != nil {
 			return 0, err
+		}
+		if c == '#' || c == '/' || c == '`' || c == '~' {
+			return 0, cmp.Or(s.r.UnreadByte(), errRemark)
 		}
 		if !isSpace(c) {
 			return c, s.r.UnreadByte()
