@@ -43,7 +43,7 @@ func Check(path string) (*Config, error) {
 		return nil, err
 	}
 	c, err := loadText(path, text, func(*Config) {})
-	if err == nil && isEmpty(text) {
+	if err == nil && c.FromEmptyFile() {
 		return nil, fmt.Errorf("%s holds no settings: it is empty or all comments, so the daemon would only wait for pushed records", path)
 	}
 	return c, err
@@ -62,11 +62,6 @@ func loadText(path string, text []byte, override func(*Config)) (*Config, error)
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return c, nil
-}
-
-func isEmpty(text []byte) bool {
-	var root yaml.Node
-	return yaml.Unmarshal(text, &root) == nil && (len(root.Content) == 0 || root.Content[0].ShortTag() == "!!null")
 }
 
 func readFile(path string) ([]byte, error) {

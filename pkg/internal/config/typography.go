@@ -18,8 +18,10 @@ func checkTypography(text []byte) error {
 		return checkPlainScalars(&root)
 	}
 	for i, line := range strings.Split(string(text), "\n") {
-		if strings.HasPrefix(strings.TrimSpace(line), "```") {
-			return fmt.Errorf("line %d: ``` is a Markdown code fence, not YAML; delete that line, and the fence at the other end", i+1)
+		for _, fence := range [...]string{"```", "~~~"} {
+			if strings.HasPrefix(strings.TrimSpace(line), fence) {
+				return fmt.Errorf("line %d: %s is a Markdown code fence, not YAML; delete that line, and the fence at the other end", i+1, fence)
+			}
 		}
 		// Without a parse, anything from a comment or a quotation mark on is left alone.
 		if end := strings.IndexAny(line, `#"'`); end >= 0 {

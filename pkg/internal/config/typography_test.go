@@ -10,6 +10,7 @@ func TestPastedTextIsRefusedWithItsLineAndCause(t *testing.T) {
 		"```yaml\nname: chat\n```\n":                  "line 1: ``` is a Markdown code fence",
 		"name: chat\n```\n":                           "line 2: ``` is a Markdown code fence",
 		"# a\u00a0comment\nname:\u00a0a\nmodel: last": "line 2: there is a non-breaking space (U+00A0)",
+		"~~~yaml\nname: chat\n~~~\n":                  "line 1: ~~~ is a Markdown code fence",
 		"name:\u00a0chat":                             "line 1: there is a non-breaking space",
 		"model: last\nname: chat\u00a0":               "line 2: there is a non-breaking space",
 		"scaling:\n\u00a0\u00a0utilization: 0.5":      "line 2: there is a non-breaking space",
@@ -32,12 +33,12 @@ func TestUnusualCharactersMayBeMeant(t *testing.T) {
 }
 
 func TestCheckDoesNotCallAnEmptyFileValid(t *testing.T) {
-	for _, text := range []string{"", "\ufeff\n", "# name: chat\n", "---\n"} {
+	for _, text := range []string{"", "\ufeff\n", "# name: chat\n", "---\n", "{}"} {
 		if _, err := Check(write(t, text)); err == nil || !strings.Contains(err.Error(), "holds no settings") {
 			t.Errorf("%q: got %v", text, err)
 		}
 	}
-	if _, err := Check(write(t, "{}")); err != nil {
+	if _, err := Check(write(t, "name: chat")); err != nil {
 		t.Error(err)
 	}
 }
