@@ -10,8 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/prometheus/common/config"
+	promconfig "github.com/prometheus/common/config"
 
+	"github.com/failcast/failcast/pkg/internal/config"
 	"github.com/failcast/failcast/pkg/internal/source/httpclient"
 	"github.com/failcast/failcast/pkg/internal/source/scrape"
 	"github.com/failcast/failcast/pkg/internal/source/table"
@@ -31,10 +32,14 @@ type inspectCmd struct {
 }
 
 func (cmd *inspectCmd) Run(ctx context.Context, c *console) error {
-	if !strings.Contains(cmd.Source, "://") {
-		return cmd.inspectFile(ctx, c)
+	target, err := (&recordingFlags{Config: cmd.Config, Target: cmd.Target, settings: cmd.settings}).target()
+	if err != nil {
+		return usageError{err}
 	}
-	found, failed := cmd.inspectURL(ctx)
+	if !strings.Contains(cmd.Source, "://") {
+		return cmd.inspectFile(ctx, c, &target)
+	}
+	found, failed := cmd.inspectURL(ctx, &target)
 	for i, in := range found {
 		if err := cmd.print(c, in, i == 0); err != nil {
 			return err
@@ -53,16 +58,17 @@ func (cmd *inspectCmd) print(c *console, in scrape.Inspection, first bool) error
 	return in.WriteText(c.stdout)
 }
 
-func (cmd *inspectCmd) inspectURL(ctx context.Context) ([]scrape.Inspection, error) {
+func (cmd *inspectCmd) inspectURL(ctx context.Context, target *config.Target) ([]scrape.Inspection, error) {
 	if cmd.ScrapeTimeout <= 0 {
 		return nil, usageError{errors.New("--scrape-timeout must be positive")}
 	}
 	s, err := scrape.New(scrape.Config{
 		URLs:    httpclient.URLs(cmd.Source),
 		Timeout: cmd.ScrapeTimeout,
-		HTTP: config.HTTPClientConfig{
+		Model:   target.Match.Models(),
+		HTTP: promconfig.HTTPClientConfig{
 			BearerTokenFile: cmd.BearerTokenFile,
-			TLSConfig:       config.TLSConfig{CAFile: cmd.CAFile, CertFile: cmd.CertFile, KeyFile: cmd.KeyFile},
+			TLSConfig:       promconfig.TLSConfig{CAFile: cmd.CAFile, CertFile: cmd.CertFile, KeyFile: cmd.KeyFile},
 		},
 	})
 	if err != nil {
@@ -72,7 +78,7 @@ func (cmd *inspectCmd) inspectURL(ctx context.Context) ([]scrape.Inspection, err
 	return s.Inspect(ctx)
 }
 
-func (cmd *inspectCmd) inspectFile(ctx context.Context, c *console) error {
+func (cmd *inspectCmd) inspectFile(ctx context.Context, c *console, target *config.Target) error {
 	f, err := cmd.open()
 	if errors.Is(err, fs.ErrNotExist) && strings.Contains(cmd.Source, ":") {
 		// Without a scheme, user:password@host is taken for a file's name.
@@ -83,9 +89,9 @@ func (cmd *inspectCmd) inspectFile(ctx context.Context, c *console) error {
 	}
 	defer f.Close()
 	if !isScrape(f.Head()) {
-		return cmd.inspectLog(ctx, c, f)
+		return cmd.inspectLog(ctx, c, f, target)
 	}
-	in, err := scrape.Inspect(cmd.Source, f)
+	in, err := scrape.Inspect(cmd.Source, f, target.Match.Models())
 	if err != nil {
 		return err
 	}

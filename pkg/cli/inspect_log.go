@@ -12,6 +12,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/failcast/failcast/pkg/internal/config"
 	"github.com/failcast/failcast/pkg/internal/source"
 	"github.com/failcast/failcast/pkg/internal/source/requestlog"
 	"github.com/failcast/failcast/pkg/internal/source/table"
@@ -58,11 +59,7 @@ var optionalFields = []struct {
 	{"upstream", func(r *source.Request) bool { return r.Upstream != "" || r.Backend != "" }},
 }
 
-func (cmd *inspectCmd) inspectLog(ctx context.Context, c *console, text *table.Text) error {
-	target, err := (&recordingFlags{Config: cmd.Config, Target: cmd.Target, settings: cmd.settings}).target()
-	if err != nil {
-		return usageError{err}
-	}
+func (cmd *inspectCmd) inspectLog(ctx context.Context, c *console, text *table.Text, target *config.Target) error {
 	in := logInspection{Source: text.Name(), Outcomes: map[string]int{}, Fields: map[string]int{}, Warnings: []string{}}
 	var firstBad *table.Error
 	summary, err := requestlog.ReadText(ctx, text, target.LogOptions(), func(r source.Request) error {

@@ -41,7 +41,7 @@ func TestReferenceCases(t *testing.T) {
 			t.Errorf("%s: %v and %v (%v), want %v", name, load(s.Reading), outcomes(s.Reading), err, want)
 		}
 	}
-	if _, err := Inspect("frontend", strings.NewReader(readCase(t, "dynamo-frontend.prom"))); !errors.Is(err, errFrontend) {
+	if _, err := Inspect("frontend", strings.NewReader(readCase(t, "dynamo-frontend.prom")), nil); !errors.Is(err, errFrontend) {
 		t.Errorf("Dynamo's frontend: %v", err)
 	}
 }

@@ -25,9 +25,9 @@ type Inspection struct {
 	Sources map[metric.Quantity]string
 }
 
-// Inspect reads one saved scrape.
-func Inspect(origin string, r io.Reader) (Inspection, error) {
-	var p Parser
+// Inspect reads one saved scrape. The model is as in metric.Collector.
+func Inspect(origin string, r io.Reader, model func(name string) bool) (Inspection, error) {
+	p := Parser{Model: model}
 	s, err := p.Parse(r)
 	if err != nil {
 		return Inspection{}, fmt.Errorf("%s: %w", origin, err)
@@ -93,6 +93,9 @@ func (in Inspection) WriteText(w io.Writer) error {
 	fmt.Fprintf(w, "%s: %s, %d series", in.Origin, in.Engine, in.Series)
 	if in.Reading.Engines > 1 {
 		fmt.Fprintf(w, ", %d engines (counts summed, cache usage averaged)", in.Reading.Engines)
+	}
+	if in.Reading.Model == source.OtherModel {
+		fmt.Fprint(w, ", of other models than match.model (left out if another replica has that one)")
 	}
 	if in.Reading.Asleep {
 		fmt.Fprint(w, ", asleep (no capacity until it is woken)")

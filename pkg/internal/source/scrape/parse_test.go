@@ -193,7 +193,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(c.text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		in, err := Inspect("fuzz", strings.NewReader(text))
+		in, err := Inspect("fuzz", strings.NewReader(text), nil)
 		if err != nil {
 			return
 		}
