@@ -103,9 +103,10 @@ func findWrapper(keys []string, members []member) *wrapper {
 		certain: find(shipperKeys...) >= 0,
 		docker:  slices.Equal(keys, []string{"log", "stream", "time"}) || slices.Equal(keys, []string{"log", "stream", "attrs", "time"}),
 	}
-	if own := find("kubernetes"); w.line < 0 && own >= 0 {
+	if w.line < 0 && slices.Contains(keys, "kubernetes") {
 		// Fluent Bit puts a line that it has parsed under a key of the user's choice.
-		w.line = slices.IndexFunc(members, func(m member) bool { return m.value[0] == '{' && string(m.key) != keys[own] })
+		w.line = slices.IndexFunc(members, func(m member) bool { return m.value[0] == '{' && string(m.key) != "kubernetes" })
+		w.certain = false
 	}
 	if w.line < 0 {
 		return nil
