@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	// tolerated is the share of the requests that may fail of load in a pool that is large enough.
+	// tolerated is the failure rate up to which a pool counts as large enough.
 	tolerated = 0.005
 	// slow is the speed below which a replica counts as less than one.
 	slow = 0.8

@@ -48,7 +48,7 @@ type Planner struct {
 	scraped time.Time
 	serving int
 	search  search
-	ledger  ledger
+	advised pastAdvice
 }
 
 type expectation struct{ requests, tokens Estimate }
@@ -64,7 +64,7 @@ func (p *Planner) forget() {
 	opts := demand.Options{Model: demand.Default, Step: p.grid.Interval(), Horizon: min(p.intervalsIn(maxLookAhead), maxHorizon)}
 	p.requests, _ = demand.New(opts) // The options are valid for any Grid.
 	p.tokens, _ = demand.New(opts)
-	p.next, p.lastRate, p.size, p.expected, p.ledger = math.MinInt64, math.NaN(), requestSize{}, nil, ledger{}
+	p.next, p.lastRate, p.size, p.expected, p.advised = math.MinInt64, math.NaN(), requestSize{}, nil, pastAdvice{}
 }
 
 // intervalsIn rounds up.

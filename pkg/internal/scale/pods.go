@@ -6,9 +6,9 @@ import (
 	"github.com/failcast/failcast/pkg/internal/source/kubernetes"
 )
 
-// census is what the cluster says of the pool. Terminating pods are left out, as
+// podCounts is what the cluster says of the pool. Terminating pods are left out, as
 // an autoscaler leaves them out.
-type census struct {
+type podCounts struct {
 	ready, starting, unready int
 	// engines is the number of engines in a pod, and at least 1.
 	engines int
@@ -16,8 +16,8 @@ type census struct {
 	newest time.Time
 }
 
-func takeCensus(pods []kubernetes.Pod) census {
-	c := census{engines: 1}
+func countPods(pods []kubernetes.Pod) podCounts {
+	c := podCounts{engines: 1}
 	for _, pod := range pods {
 		c.engines = max(c.engines, len(pod.Addresses))
 		switch pod.State {
@@ -34,7 +34,7 @@ func takeCensus(pods []kubernetes.Pod) census {
 	return c
 }
 
-func (c census) size() int { return c.ready + c.starting + c.unready }
+func (c podCounts) size() int { return c.ready + c.starting + c.unready }
 
 // awaitPods keeps the pool at its size while pods are starting, whoever asked
 // for them. A pod that has outlasted the start-up time, as for want of a GPU,

@@ -32,7 +32,7 @@ type Conditions struct {
 // Recommend says how many replicas to ask for, and takes it that its advice is
 // followed. Call it after every scrape, and after Advance.
 func (p *Planner) Recommend(c Conditions) Recommendation {
-	p.ledger.expire(c.Now, p.opts)
+	p.advised.expire(c.Now, p.opts)
 	s := p.situation(c)
 	r := Recommendation{Time: c.Now, Serving: s.serving, Arrivals: s.arrivals, Capacity: s.capacity, Learnt: p.opts.Capacity == 0}
 	var known bool
@@ -40,11 +40,11 @@ func (p *Planner) Recommend(c Conditions) Recommendation {
 		r.Decision = s.plan()
 	}
 	if r.Informed() {
-		p.ledger.advise(c.Now, r.Replicas)
+		p.advised.advise(c.Now, r.Replicas)
 	} else {
 		r.Replicas = s.present()
 	}
-	r.Pending = max(p.ledger.orderedBy(c.Now)-s.serving, 0)
+	r.Pending = max(p.advised.orderedBy(c.Now)-s.serving, 0)
 	r.Ahead = s.outlooks(r.Decision)
 	return r
 }
@@ -55,7 +55,7 @@ type situation struct {
 	Conditions
 	// serving is 0 without a recent scrape.
 	serving int
-	pods    census
+	pods    podCounts
 	// arrivals, capacity and cautious are in requests a second, or NaN. Cautious is the
 	// part of the capacity that a cut may count on.
 	arrivals, capacity, cautious float64
@@ -64,7 +64,7 @@ type situation struct {
 }
 
 func (p *Planner) situation(c Conditions) situation {
-	s := situation{Planner: p, Conditions: c, arrivals: p.lastRate, capacity: math.NaN(), pods: takeCensus(c.Pods)}
+	s := situation{Planner: p, Conditions: c, arrivals: p.lastRate, capacity: math.NaN(), pods: countPods(c.Pods)}
 	if c.Now.Sub(p.scraped).Abs() <= max(2*p.grid.Interval(), minStale) {
 		s.serving = p.serving
 	}
@@ -85,7 +85,7 @@ func (s situation) present() int {
 	if s.serving == 0 {
 		return 0
 	}
-	return max(s.serving, s.Listed, s.ledger.standing)
+	return max(s.serving, s.Listed, s.advised.standing)
 }
 
 // ignorance says what is missing for a decision, unless all is known.
@@ -103,25 +103,25 @@ func (s situation) ignorance() (d Decision, known bool) {
 
 // plan applies the rules in turn. After the cycles, all but the maximum can only add.
 func (s situation) plan() Decision {
-	if s.ledger.standing == 0 {
-		s.ledger.standing = s.present()
-		s.ledger.need(s.Now, s.present())
+	if s.advised.standing == 0 {
+		s.advised.standing = s.present()
+		s.advised.need(s.Now, s.present())
 	}
 	d := s.resolve(s.reactive(), s.proactive())
 	d = atLeast(d, s.caution())
-	recent := s.ledger.need(s.Now, d.Replicas)
+	recent := s.advised.need(s.Now, d.Replicas)
 	d = atLeast(d, s.backlog())
 	d = atLeast(d, s.fox())
 	d = atLeast(d, s.awaitPods(d.Replicas))
-	if ordered := s.ledger.orderedBy(s.Now); ordered > max(d.Replicas, s.serving) {
+	if ordered := s.advised.orderedBy(s.Now); ordered > max(d.Replicas, s.serving) {
 		d = decide(ordered, Pending, "Replicas that were advised are still starting: %d.", ordered-s.serving)
 	}
-	if held := min(recent.replicas, s.ledger.standing); held > d.Replicas {
+	if held := min(recent.replicas, s.advised.standing); held > d.Replicas {
 		d = decide(held, ScaleDownDelay, "%d would do now, but the scale-down delay has %v to run.",
 			d.Replicas, recent.at.Add(s.opts.ScaleDownDelay).Sub(s.Now).Round(time.Second))
 	}
 	d = s.bound(d)
-	if grows := d.Replicas > max(s.serving, s.Listed) && d.Replicas >= s.ledger.standing; s.Trouble != "" && !grows {
+	if grows := d.Replicas > max(s.serving, s.Listed) && d.Replicas >= s.advised.standing; s.Trouble != "" && !grows {
 		return decide(0, NoData, "%s Keep the pool as it is.", s.Trouble)
 	}
 	return d

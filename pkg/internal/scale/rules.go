@@ -122,7 +122,7 @@ func (s situation) backlog() Decision {
 func (s situation) untilNewReplicas() time.Duration {
 	const steps = 12
 	wait := time.Duration(0)
-	for wait < s.opts.Startup && s.ledger.orderedBy(s.Now.Add(wait-s.opts.Startup)) <= s.serving {
+	for wait < s.opts.Startup && s.advised.orderedBy(s.Now.Add(wait-s.opts.Startup)) <= s.serving {
 		wait += max(s.opts.Startup/steps, 1)
 	}
 	return min(wait, 20*s.grid.Interval())
@@ -140,6 +140,6 @@ func (s situation) fox() Decision {
 	if s.opts.BillingPeriod == 0 || peak == 0 {
 		return Decision{}
 	}
-	return decide(min(s.need(peak), s.ledger.standing), BillingPeriod,
+	return decide(min(s.need(peak), s.advised.standing), BillingPeriod,
 		"%.4g requests a second are forecast within the billing period of %v.", peak, s.opts.BillingPeriod)
 }

@@ -11,9 +11,9 @@ type level struct {
 	replicas int
 }
 
-// ledger remembers a Planner's own advice. A Planner cannot see the cluster, so
+// pastAdvice remembers a Planner's own advice. A Planner cannot see the cluster, so
 // it takes a replica that it advised, and that does not serve yet, to be starting.
-type ledger struct {
+type pastAdvice struct {
 	// standing is the last advice, or 0, and given is when that was.
 	standing int
 	given    time.Time
@@ -26,37 +26,37 @@ type ledger struct {
 
 // expire drops what is too old to matter. A replica that is overdue is no
 // longer counted on, and after a long silence others may have resized the pool.
-func (l *ledger) expire(now time.Time, opts Options) {
-	if now.Sub(l.given).Abs() > max(opts.Startup, opts.ScaleDownDelay, minStale) {
-		l.standing = 0
+func (a *pastAdvice) expire(now time.Time, opts Options) {
+	if now.Sub(a.given).Abs() > max(opts.Startup, opts.ScaleDownDelay, minStale) {
+		a.standing = 0
 	}
-	l.orders = slices.DeleteFunc(l.orders, func(o level) bool { return now.Sub(o.at).Abs() >= opts.Startup })
-	l.needs = slices.DeleteFunc(l.needs, func(n level) bool { return now.Sub(n.at).Abs() >= opts.ScaleDownDelay })
+	a.orders = slices.DeleteFunc(a.orders, func(o level) bool { return now.Sub(o.at).Abs() >= opts.Startup })
+	a.needs = slices.DeleteFunc(a.needs, func(n level) bool { return now.Sub(n.at).Abs() >= opts.ScaleDownDelay })
 }
 
 // need notes that so many replicas are needed now, and returns the highest
 // need within the scale-down delay.
-func (l *ledger) need(now time.Time, replicas int) level {
-	l.needs = slices.DeleteFunc(l.needs, func(n level) bool { return n.replicas <= replicas })
-	l.needs = append(l.needs, level{now, replicas})
-	return l.needs[0]
+func (a *pastAdvice) need(now time.Time, replicas int) level {
+	a.needs = slices.DeleteFunc(a.needs, func(n level) bool { return n.replicas <= replicas })
+	a.needs = append(a.needs, level{now, replicas})
+	return a.needs[0]
 }
 
 // advise notes the advice that was given.
-func (l *ledger) advise(now time.Time, replicas int) {
-	if replicas > l.standing {
-		l.orders = append(l.orders, level{now, replicas})
+func (a *pastAdvice) advise(now time.Time, replicas int) {
+	if replicas > a.standing {
+		a.orders = append(a.orders, level{now, replicas})
 	}
-	for i := range l.orders {
-		l.orders[i].replicas = min(l.orders[i].replicas, replicas)
+	for i := range a.orders {
+		a.orders[i].replicas = min(a.orders[i].replicas, replicas)
 	}
-	l.standing, l.given = replicas, now
+	a.standing, a.given = replicas, now
 }
 
 // orderedBy returns the size of the pool that had been asked for at t, counting
 // only raises within the start-up time.
-func (l *ledger) orderedBy(t time.Time) (replicas int) {
-	for _, o := range l.orders {
+func (a *pastAdvice) orderedBy(t time.Time) (replicas int) {
+	for _, o := range a.orders {
 		if !o.at.After(t) {
 			replicas = o.replicas
 		}
