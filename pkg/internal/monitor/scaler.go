@@ -2,6 +2,7 @@ package monitor
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/failcast/failcast/pkg/internal/config"
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/scale"
+	"github.com/failcast/failcast/pkg/internal/source/scrape"
 )
 
 // scaler is a target's Planner, with the goroutines that refit its demand
@@ -42,6 +44,10 @@ func (s *scaler) refit(ctx context.Context, on *pool) {
 
 // recommend returns the advice that goes with a Status.
 func (s *scaler) recommend(now time.Time, status *Status) scale.Recommendation {
+	return s.Recommend(conditions(now, status))
+}
+
+func conditions(now time.Time, status *Status) scale.Conditions {
 	c := scale.Conditions{Now: now, Pods: status.Pods, Load: scale.LoadOf(&status.Snapshot)}
 	if len(status.Deadlines) > 0 {
 		c.Deadline = status.Deadlines[0].After
@@ -50,12 +56,16 @@ func (s *scaler) recommend(now time.Time, status *Status) scale.Recommendation {
 		c.Trouble = "Requests are inside and no tokens come out."
 	}
 	for _, src := range status.Sources {
-		if src.Kind == Engine {
-			c.Listed++
+		if src.Kind != Engine {
+			continue
 		}
-		if src.Kind == Engine && src.Err != nil {
+		if _, isLookup := errors.AsType[*scrape.LookupError](src.Err); isLookup {
+			c.DiscoveryFault = fmt.Sprintf("The size of the pool is unknown, since %s gives an error: %v.", src.Name, src.Err)
+			continue
+		}
+		if c.Listed++; src.Err != nil {
 			c.Trouble = fmt.Sprintf("Part of the load may be unseen, since %s gives an error: %v.", src.Name, src.Err)
 		}
 	}
-	return s.Recommend(c)
+	return c
 }

@@ -14,9 +14,13 @@ type level struct {
 // pastAdvice remembers a Planner's own advice. A Planner cannot see the cluster, so
 // it takes a replica that it advised, and that does not serve yet, to be starting.
 type pastAdvice struct {
-	// standing is the last advice, or 0, and given is when that was.
+	// last is the last advice, or 0, and given is when that was.
+	last  int
+	given time.Time
+	// standing is the size that the pool is taken to have, or 0 after a long silence.
 	standing int
-	given    time.Time
+	// lapsed says that the pool has been out of sight since standing was set.
+	lapsed bool
 	// orders holds the raises within the start-up time: oldest and lowest first.
 	orders []level
 	// needs holds the needs within the scale-down delay that no later one has
@@ -32,6 +36,13 @@ func (a *pastAdvice) expire(now time.Time, opts Options) {
 	}
 	a.orders = slices.DeleteFunc(a.orders, func(o level) bool { return now.Sub(o.at).Abs() >= opts.Startup })
 	a.needs = slices.DeleteFunc(a.needs, func(n level) bool { return now.Sub(n.at).Abs() >= opts.ScaleDownDelay })
+}
+
+// adopt takes the pool as it is found for the standing advice, and for a need
+// that holds it through the scale-down delay.
+func (a *pastAdvice) adopt(now time.Time, replicas int) {
+	a.standing, a.lapsed = replicas, false
+	a.need(now, replicas)
 }
 
 // need notes that so many replicas are needed now, and returns the highest
@@ -50,7 +61,7 @@ func (a *pastAdvice) advise(now time.Time, replicas int) {
 	for i := range a.orders {
 		a.orders[i].replicas = min(a.orders[i].replicas, replicas)
 	}
-	a.standing, a.given = replicas, now
+	a.last, a.standing, a.given = replicas, replicas, now
 }
 
 // orderedBy returns the size of the pool that had been asked for at t, counting

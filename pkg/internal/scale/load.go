@@ -17,6 +17,7 @@ const (
 )
 
 // Load is what the published queue says of a pool. Rates are in requests a second.
+// To the queue, each engine is a replica.
 type Load struct {
 	Arrivals, Waiting float64
 	// Likely is the most that one replica is believed to serve at the present work
@@ -51,4 +52,15 @@ func LoadOf(s *forecast.Snapshot) *Load {
 		return q.FailureRate(queue.Change{Replicas: added, After: after, Persist: true}, span)
 	}
 	return l
+}
+
+// inPodsOf returns the Load with a pod of so many engines as its replica. A nil Load stays nil.
+func (l *Load) inPodsOf(engines int) *Load {
+	if l == nil {
+		return nil
+	}
+	pods, n := *l, float64(engines)
+	pods.Cautious, pods.Likely, pods.Lost = l.Cautious*n, l.Likely*n, l.Lost/n
+	pods.Failing = func(added int, after, span time.Duration) float64 { return l.Failing(added*engines, after, span) }
+	return &pods
 }

@@ -44,7 +44,7 @@ type Planner struct {
 	// expected[h−1] is for the h-th interval from next.
 	expected []expectation
 
-	// scraped is the time of the last scrape, which reached so many replicas.
+	// scraped is the time of the last scrape, which reached so many engines.
 	scraped time.Time
 	serving int
 	search  search

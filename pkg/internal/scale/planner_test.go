@@ -9,6 +9,7 @@ import (
 
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/source"
+	"github.com/failcast/failcast/pkg/internal/source/kubernetes"
 )
 
 const scrapeStep = 5 * time.Second
@@ -19,8 +20,10 @@ type pool struct {
 	rate     float64
 	waiting  float64
 	// tokens is the length of a response, 100 by default.
-	tokens  float64
-	trouble string
+	tokens float64
+	// These are as in Conditions.
+	trouble, discoveryFault string
+	pods                    []kubernetes.Pod
 	// load is what the queue says beside the arrivals and the waiting.
 	load Load
 }
@@ -61,7 +64,10 @@ func (r *rig) show(d time.Duration, p pool) (last Recommendation) {
 		r.AddSample(s)
 		r.Advance(r.now)
 		p.load.Arrivals, p.load.Waiting = p.rate, p.waiting
-		last = r.Recommend(Conditions{Now: r.now, Load: &p.load, Deadline: 200 * time.Second, Listed: p.replicas, Trouble: p.trouble})
+		last = r.Recommend(Conditions{
+			Now: r.now, Load: &p.load, Deadline: 200 * time.Second,
+			Listed: p.replicas, Pods: p.pods, Trouble: p.trouble, DiscoveryFault: p.discoveryFault,
+		})
 		r.now = r.now.Add(scrapeStep)
 	}
 	return last
@@ -107,6 +113,18 @@ func TestCutsRestOnWhatWasSeen(t *testing.T) {
 	r.want(r.show(10*time.Minute, pool{replicas: 5, rate: 16, load: Load{Cautious: 10, Likely: 10, Distrusted: true}}), 5, Caution)
 	// Caution adds no replica.
 	r.want(r.show(10*time.Minute, pool{replicas: 2, rate: 16, load: Load{Cautious: 4, Likely: 10}}), 2, Forecast)
+}
+
+func TestConfiguredCapacityDoesNotOverruleDistrust(t *testing.T) {
+	r := newRig(t, nil)
+	r.want(r.show(10*time.Minute, pool{replicas: 5, rate: 16, load: Load{Distrusted: true}}), 5, Caution)
+	if got := r.show(10*time.Minute, pool{replicas: 5, rate: 16}); got.Replicas != 2 {
+		t.Errorf("once the queue is trusted: %+v", got.Decision)
+	}
+	// A configured capacity serves a pool whose queue is not known at all.
+	if got := r.Recommend(Conditions{Now: r.now}); !got.Informed() || got.Replicas != 2 {
+		t.Errorf("without a queue: %+v", got.Decision)
+	}
 }
 
 func TestUpAtOnceAndDownAfterTheDelay(t *testing.T) {
@@ -213,6 +231,37 @@ func TestNeverScalesDownInTheDark(t *testing.T) {
 	r.want(r.show(time.Minute, pool{replicas: 4, rate: 1}), 4, ScaleDownDelay)
 	r.want(r.show(time.Minute, pool{replicas: 4, rate: 36, trouble: trouble}), 5, Arrivals)
 	r.want(r.Recommend(Conditions{Now: r.now.Add(3 * time.Minute)}), 0, NoData)
+}
+
+func TestNoAdviceWhileDiscoveryFails(t *testing.T) {
+	for _, outage := range []time.Duration{time.Minute, 20 * time.Minute} {
+		r := newRig(t, nil)
+		r.show(10*time.Minute, pool{replicas: 2, rate: 16, pods: readyPods(2, 1)})
+		// The pool is grown to 8 unseen, and the load on the known pods doubles.
+		got := r.show(outage, pool{replicas: 2, rate: 32, pods: readyPods(2, 1), discoveryFault: "The API server is down."})
+		if r.want(got, 2, NoData); got.Ahead[0].Informed() {
+			t.Errorf("ahead: %+v", got.Ahead[0])
+		}
+		found := pool{replicas: 8, rate: 32, pods: readyPods(8, 1)}
+		r.want(r.show(4*time.Minute, found), 8, ScaleDownDelay)
+		if got := r.show(2*time.Minute, found); got.Replicas != 4 {
+			t.Errorf("after the delay: %+v", got.Decision)
+		}
+	}
+}
+
+// DNS lists only the ready replicas, so more than those may still be fewer than the pool has.
+func TestGrowthInTroubleIsNeverBelowTheLastAdvice(t *testing.T) {
+	const trouble = "An engine cannot be scraped."
+	r := newRig(t, nil)
+	r.show(10*time.Minute, pool{replicas: 8, rate: 64})
+	if got := r.show(20*time.Minute, pool{replicas: 2, rate: 32, trouble: trouble}); got.Informed() {
+		t.Errorf("a pool of 8 is advised %+v", got.Decision)
+	}
+	// Kubernetes can tell that the pool has shrunk.
+	if got := r.show(time.Minute, pool{replicas: 2, rate: 32, trouble: trouble, pods: readyPods(2, 1)}); !got.Informed() || got.Replicas != 4 {
+		t.Errorf("a pool of 2 is advised %+v", got.Decision)
+	}
 }
 
 func TestArrivals(t *testing.T) {

@@ -10,16 +10,18 @@ import (
 // an autoscaler leaves them out.
 type podCounts struct {
 	ready, starting, unready int
-	// engines is the number of engines in a pod, and at least 1.
+	// engines is the number of engines in a pod, and at least 1. If pods differ, it is the fewest.
 	engines int
 	// newest is when the youngest of the starting pods was made.
 	newest time.Time
 }
 
 func countPods(pods []kubernetes.Pod) podCounts {
-	c := podCounts{engines: 1}
+	var c podCounts
 	for _, pod := range pods {
-		c.engines = max(c.engines, len(pod.Addresses))
+		if n := len(pod.Addresses); n > 0 && (c.engines == 0 || n < c.engines) {
+			c.engines = n
+		}
 		switch pod.State {
 		case kubernetes.Ready:
 			c.ready++
@@ -31,10 +33,14 @@ func countPods(pods []kubernetes.Pod) podCounts {
 			}
 		}
 	}
+	c.engines = max(c.engines, 1)
 	return c
 }
 
 func (c podCounts) size() int { return c.ready + c.starting + c.unready }
+
+// serving returns the ready pods that so many answering engines stand for.
+func (c podCounts) serving(engines int) int { return min((engines+c.engines-1)/c.engines, c.ready) }
 
 // awaitPods keeps the pool at its size while pods are starting, whoever asked
 // for them. A pod that has outlasted the start-up time, as for want of a GPU,

@@ -20,19 +20,26 @@ type Conditions struct {
 	Load *Load
 	// Deadline is the clients' shortest time-out, or 0 if none is known.
 	Deadline time.Duration
-	// Listed counts the replicas that were scraped, whether or not they answered.
+	// Listed counts the engines that were scraped, whether or not they answered.
 	Listed int
-	// Pods is empty unless the replicas are found in Kubernetes.
+	// Pods is empty unless the engines are found in Kubernetes. A replica is then
+	// a pod, however many engines it holds, since pods are what an autoscaler counts.
 	Pods []kubernetes.Pod
 	// Trouble, unless empty, is a sentence on why the load may be larger than it
 	// looks. The Planner then advises only growth.
 	Trouble string
+	// DiscoveryFault, unless empty, is a sentence on why the pool may have other
+	// replicas than those listed. Any advice could then be a cut, so none is given.
+	DiscoveryFault string
 }
 
 // Recommend says how many replicas to ask for, and takes it that its advice is
 // followed. Call it after every scrape, and after Advance.
 func (p *Planner) Recommend(c Conditions) Recommendation {
 	p.advised.expire(c.Now, p.opts)
+	if c.DiscoveryFault != "" {
+		p.advised.lapsed = true
+	}
 	s := p.situation(c)
 	r := Recommendation{Time: c.Now, Serving: s.serving, Arrivals: s.arrivals, Capacity: s.capacity, Learnt: p.opts.Capacity == 0}
 	var known bool
@@ -68,14 +75,15 @@ func (p *Planner) situation(c Conditions) situation {
 	if c.Now.Sub(p.scraped).Abs() <= max(2*p.grid.Interval(), minStale) {
 		s.serving = p.serving
 	}
-	if l := c.Load; l != nil {
+	if len(c.Pods) > 0 {
+		s.serving, s.Listed = s.pods.serving(s.serving), s.pods.size()
+		s.Load = c.Load.inPodsOf(s.pods.engines)
+	}
+	if l := s.Load; l != nil {
 		s.arrivals, s.capacity, s.cautious, s.lost = l.Arrivals, l.Likely, l.Cautious, l.Lost
 	}
 	if p.opts.Capacity > 0 {
 		s.capacity, s.cautious = p.opts.Capacity, p.opts.Capacity
-	}
-	if len(c.Pods) > 0 {
-		s.serving, s.Listed = min(s.serving, s.pods.ready), s.pods.size()
 	}
 	return s
 }
@@ -91,6 +99,8 @@ func (s situation) present() int {
 // ignorance says what is missing for a decision, unless all is known.
 func (s situation) ignorance() (d Decision, known bool) {
 	switch {
+	case s.DiscoveryFault != "":
+		return decide(0, NoData, "%s Keep the pool as it is.", s.DiscoveryFault), false
 	case s.serving == 0:
 		return decide(0, NoData, "No engine has been scraped lately, so the size of the pool is unknown."), false
 	case math.IsNaN(s.arrivals) || s.expected == nil:
@@ -103,9 +113,8 @@ func (s situation) ignorance() (d Decision, known bool) {
 
 // plan applies the rules in turn. After the cycles, all but the maximum can only add.
 func (s situation) plan() Decision {
-	if s.advised.standing == 0 {
-		s.advised.standing = s.present()
-		s.advised.need(s.Now, s.present())
+	if s.advised.standing == 0 || s.advised.lapsed {
+		s.advised.adopt(s.Now, s.present())
 	}
 	d := s.resolve(s.reactive(), s.proactive())
 	d = atLeast(d, s.caution())
@@ -121,10 +130,20 @@ func (s situation) plan() Decision {
 			d.Replicas, recent.at.Add(s.opts.ScaleDownDelay).Sub(s.Now).Round(time.Second))
 	}
 	d = s.bound(d)
-	if grows := d.Replicas > max(s.serving, s.Listed) && d.Replicas >= s.advised.standing; s.Trouble != "" && !grows {
+	if s.Trouble != "" && !s.grows(d.Replicas) {
 		return decide(0, NoData, "%s Keep the pool as it is.", s.Trouble)
 	}
 	return d
+}
+
+// grows reports whether advising so many replicas is sure to be no cut. Only
+// Kubernetes lists those that are not ready, so elsewhere the pool may still be as
+// large as was last advised, however long ago that was.
+func (s situation) grows(replicas int) bool {
+	if len(s.Pods) == 0 && replicas < s.advised.last {
+		return false
+	}
+	return replicas > max(s.serving, s.Listed) && replicas >= s.advised.standing
 }
 
 func atLeast(d, floor Decision) Decision {

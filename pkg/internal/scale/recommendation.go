@@ -57,7 +57,7 @@ func (d Decision) Informed() bool {
 }
 
 // Recommendation is all that a Planner has to say at one moment. It is never
-// changed. A float64 that is not known is NaN.
+// changed. A float64 that is not known is NaN. In Kubernetes, its replicas are pods.
 type Recommendation struct {
 	Time time.Time
 	// Decision is what to ask for now, replicas that are starting included.

@@ -79,10 +79,10 @@ func (s situation) resolve(reactive, proactive Decision) Decision {
 func (s situation) caution() Decision {
 	size := max(s.serving, s.Listed)
 	switch {
+	case s.Load != nil && s.Load.Distrusted:
+		return decide(size, Caution, "The queue model has lately been wrong, so no cut is advised.")
 	case s.opts.Capacity > 0:
 		return Decision{}
-	case s.Load.Distrusted:
-		return decide(size, Caution, "The queue model has lately been wrong, so no cut is advised.")
 	}
 	return decide(min(replicasFor(s.arrivals/(s.cautious*s.opts.Utilization)+s.lost), size), Caution,
 		"%.4g requests a second arrive. No replica has been seen full, so a cut counts on only %.4g from each.", s.arrivals, s.cautious)
@@ -108,7 +108,7 @@ func (s situation) backlog() Decision {
 	after, span := s.untilNewReplicas(), min(cmp.Or(s.Deadline, unknownDeadline), 10*s.grid.Interval())
 	s.search = search{at: s.Now}
 	if asItIs := s.Load.Failing(0, after, span); asItIs > tolerated {
-		most := min(s.need(s.arrivals), s.opts.MaxReplicas, history.MaxReplicas)
+		most := min(s.need(s.arrivals), s.opts.MaxReplicas, history.MaxReplicas/s.pods.engines)
 		unavoidable := s.Load.Failing(most, after, span)
 		enough := unavoidable + max(tolerated, (asItIs-unavoidable)/20)
 		added := sort.Search(most, func(n int) bool { return s.Load.Failing(n, after, span) <= enough })

@@ -45,19 +45,22 @@ func (r *replica) excused() bool {
 	})
 }
 
-// pods lists each pod that the engines' endpoints have found, once.
+// pods lists each pod that the engines' endpoints have found, once, with the
+// addresses that any of them gives it.
 func (s *Scraper) pods() (pods []kubernetes.Pod) {
 	type key struct{ namespace, name string }
-	seen := make(map[key]bool)
+	index := make(map[key]int)
 	for _, e := range s.endpoints {
 		if e.gateway {
 			continue
 		}
 		for _, pod := range e.pods {
-			if k := (key{e.query.Namespace, pod.Name}); !seen[k] {
-				seen[k] = true
-				pods = append(pods, pod)
+			k := key{e.query.Namespace, pod.Name}
+			if i, seen := index[k]; seen {
+				pods[i].Addresses = slices.Compact(slices.Sorted(slices.Values(slices.Concat(pods[i].Addresses, pod.Addresses))))
+				continue
 			}
+			index[k], pods = len(pods), append(pods, pod)
 		}
 	}
 	return pods

@@ -44,3 +44,18 @@ func TestPodsAreScrapedByTheirState(t *testing.T) {
 		t.Errorf("the round has the pods %v, the health %v and %v waiting", r.Pods, r.Replicas, r.Sample.Waiting)
 	}
 }
+
+func TestPodFoundOnTwoPortsHasBothEngines(t *testing.T) {
+	first, second := addrOf(serve(t, "/metrics", &engine{})), addrOf(serve(t, "/metrics", &engine{}))
+	api := serve(t, "/api/v1/namespaces/llm/pods", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !r.URL.Query().Has("watch") {
+			fmt.Fprintf(w, `{"metadata":{"resourceVersion":"1"},"items":[{"metadata":{"name":"a","uid":"a"},
+				"status":{"podIP":"%s","conditions":[{"type":"Ready","status":"True"}]}}]}`, first.Addr())
+		}
+	}))
+	url := func(port uint16) string { return fmt.Sprintf("pods+http://llm:%d?selector=app=vllm", port) }
+	urls := httpclient.URLs(url(first.Port()), url(second.Port()), url(first.Port()))
+	if r := rounds(t, Config{URLs: urls, Kubernetes: kubernetes.Config{APIServer: api.URL}})(); len(r.Pods) != 1 || len(r.Pods[0].Addresses) != 2 {
+		t.Errorf("the round has the pods %v", r.Pods)
+	}
+}

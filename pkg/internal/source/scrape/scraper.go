@@ -102,6 +102,13 @@ type GatewayError struct{ Err error }
 func (e *GatewayError) Error() string { return e.Err.Error() }
 func (e *GatewayError) Unwrap() error { return e.Err }
 
+// LookupError is a failure to list the replicas behind a URL, or an empty list,
+// as distinct from a failure to scrape one of them.
+type LookupError struct{ Err error }
+
+func (e *LookupError) Error() string { return e.Err.Error() }
+func (e *LookupError) Unwrap() error { return e.Err }
+
 // New checks cfg and returns a Scraper. It makes no connection.
 func New(cfg Config) (*Scraper, error) {
 	cfg.Timeout = cmp.Or(cfg.Timeout, defaultTimeout)
@@ -197,7 +204,7 @@ func (s *Scraper) resolve(ctx context.Context) (failed []Health) {
 	wg.Wait()
 	for i, e := range s.endpoints {
 		if errs[i] != nil {
-			failed = append(failed, Health{URL: string(e.discovery) + "+" + e.name(e.url.Host), Err: errs[i], Gateway: e.gateway})
+			failed = append(failed, Health{URL: string(e.discovery) + "+" + e.name(e.url.Host), Err: &LookupError{errs[i]}, Gateway: e.gateway})
 		}
 	}
 	return failed
