@@ -15,7 +15,7 @@ x-service: &service
 services:
   failcast:
     <<: *service
-    image: failcast:0.1.0
+    image: failcast:0.2.0
     build: ../..
     command:
       - serve

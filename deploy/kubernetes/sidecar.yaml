@@ -23,7 +23,7 @@ spec:
           type: RuntimeDefault
       initContainers:
         - name: failcast
-          image: failcast:0.1.0
+          image: failcast:0.2.0
           restartPolicy: Always
           args:
             - serve

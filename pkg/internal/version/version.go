@@ -9,7 +9,7 @@ import (
 
 // Version is the release. The Makefile reads it from this line, and a test
 // keeps the Helm chart and the manifests in step with it.
-const Version = "0.1.0"
+const Version = "0.2.0"
 
 // revision is set by the linker in builds that have no repository at hand.
 var revision string
