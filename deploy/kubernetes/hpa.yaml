@@ -25,6 +25,7 @@ spec:
         metric:
           name: failcast_recommended_replicas
           selector:
+            # The daemon's --name, which the chart's value name sets, such as chat.
             matchLabels: {target: default}
         target: {type: AverageValue, averageValue: "1"}
   behavior:

@@ -381,11 +381,19 @@ func testBounds(n *namespace) {
 
 func testUpgrade(n *namespace) {
 	n.deploy("vllm", "app: vllm", 8000, 11)
-	n.helm("install plain %s --set config.retention=7d", firstChart)
+	n.helm("install plain %s --set config.engines={http://vllm:8000}", firstChart)
 	n.refused("plain", "--reuse-values --set keda.enabled=true", "would cut the pool")
 	n.install("plain", "--reuse-values")
 	if args := n.hasArgs("plain"); strings.Contains(strings.Join(args, " "), "--engine") {
-		n.Errorf("the former default engine applies beside config: %q", args)
+		n.Errorf("the former default engine replaces those of config: %q", args)
+	}
+	n.helm("install tuned %s", firstChart)
+	n.install("tuned", "--reuse-values --set config.scaling.startup_time=4m")
+	n.hasArgs("tuned", "--engine=dns+http://vllm-headless:8000")
+	n.helm("install logs %s --set-json engines=[]", firstChart)
+	n.install("logs", "--reuse-values")
+	if args := n.hasArgs("logs"); strings.Contains(strings.Join(args, " "), "--engine") {
+		n.Errorf("a release without engines has got one: %q", args)
 	}
 
 	n.helm("install scaled %s --set keda.enabled=true,timeout=200s", firstChart)

@@ -37,10 +37,15 @@ type controlPlane struct {
 	server   *exec.Cmd
 }
 
+// kubernetesPrograms returns the directory that holds etcd, Kubernetes and Helm.
+func kubernetesPrograms(t *testing.T) string {
+	t.Helper()
+	return filepath.Dir(testenv.Conda(t, "etcd", "etcd", "kubernetes-server=1.34", "kubernetes-client=1.34", "kubernetes-helm=4"))
+}
+
 func startControlPlane(t *testing.T) *controlPlane {
 	t.Helper()
-	etcd := testenv.Conda(t, "etcd", "etcd", "kubernetes-server=1.34", "kubernetes-client=1.34", "kubernetes-helm=4")
-	c := &controlPlane{bin: filepath.Dir(etcd), home: t.TempDir(), address: testenv.FreeAddress(t), identity: newKeyPair(t), token: rand.Text()}
+	c := &controlPlane{bin: kubernetesPrograms(t), home: t.TempDir(), address: testenv.FreeAddress(t), identity: newKeyPair(t), token: rand.Text()}
 	c.client = httpsClient(t, c.identity.cert, nil, "")
 	cert, key := write(t, "tls.crt", c.identity.cert), write(t, "tls.key", c.identity.key)
 

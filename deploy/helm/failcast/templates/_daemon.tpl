@@ -37,20 +37,31 @@
 {{- concat $args (.Values.extraArgs | default list | toStrings) | toYaml }}
 {{- end }}
 
-{{/* The engines' URLs. The default applies only if nothing else says where they are. */}}
+{{- define "failcast.defaultEngine" -}}
+dns+http://vllm-headless:8000
+{{- end }}
+
+{{/*
+The engines' URLs. The default applies only if nothing else says where they are.
+It gives way even where it is spelt out, since chart 0.1.0's values.yaml and every
+copy of that hold it. In that chart, an empty list meant no engines.
+*/}}
 {{- define "failcast.engines" -}}
-{{- $default := list "dns+http://vllm-headless:8000" }}
+{{- $default := list (include "failcast.defaultEngine" .) }}
 {{- $engines := .Values.engines | default list }}
-{{- if and (include "failcast.hasOldDefaults" .) (eq (toJson $engines) (toJson $default)) }}
-  {{- $engines = list }}
-{{- end }}
-{{- with include "failcast.discoveryURL" . }}
-  {{- $engines = append $engines . }}
-{{- end }}
-{{- if not (or $engines .Values.config (include "failcast.userSets" (list . "engine"))) }}
+{{- $config := .Values.config | default dict }}
+{{- $discovered := include "failcast.discoveryURL" . }}
+{{- $elsewhere := or $discovered (hasKey $config "engines") $config.targets }}
+{{- $old := include "failcast.hasOldDefaults" . }}
+{{- $flagged := include "failcast.userSets" (list . "engine") }}
+{{- if eq (toJson $engines) (toJson $default) }}
+  {{- if or $elsewhere (and $old $flagged) }}
+    {{- $engines = list }}
+  {{- end }}
+{{- else if not (or $engines $elsewhere $old $flagged) }}
   {{- $engines = $default }}
 {{- end }}
-{{- toYaml $engines }}
+{{- append $engines $discovered | compact | toYaml }}
 {{- end }}
 
 {{- define "failcast.discoveryURL" -}}
@@ -85,7 +96,7 @@
 {{- end }}
 {{- /* A flag would bound every target, and KEDA sizes only one. */}}
 {{- range $target := $config.targets }}
-  {{- if and $.Values.keda.enabled (eq (include "failcast.scaledTarget" $) (toString ($target.name | default "default"))) }}
+  {{- if and $.Values.keda.enabled (eq (include "failcast.scaledTarget" $) (toString ($target.name | default (include "failcast.targetName" $)))) }}
     {{- $_ := set $target "scaling" (merge ($target.scaling | default dict) (include "failcast.daemonBounds" $ | fromYaml)) }}
   {{- end }}
 {{- end }}
@@ -103,6 +114,31 @@
 {{- range $values.extraEnv }}
   {{- if eq .name (print "FAILCAST_" ($flag | upper | replace "-" "_")) }}true{{ end }}
 {{- end }}
+{{- end }}
+
+{{/* Takes the scope and a flag's name. The value that extraArgs or extraEnv give it, if that can be read. */}}
+{{- define "failcast.userValue" -}}
+{{- $values := (first .).Values }}
+{{- $flag := last . }}
+{{- $value := "" }}
+{{- range $values.extraEnv }}
+  {{- if eq .name (print "FAILCAST_" ($flag | upper | replace "-" "_")) }}
+    {{- $value = .value | default "" }}
+  {{- end }}
+{{- end }}
+{{- $previous := "" }}
+{{- range $values.extraArgs | default list | toStrings }}
+  {{- if or (eq $previous (print "--" $flag)) (hasPrefix (printf "--%s=" $flag) .) }}
+    {{- $value = trimPrefix (printf "--%s=" $flag) . }}
+  {{- end }}
+  {{- $previous = . }}
+{{- end }}
+{{- $value }}
+{{- end }}
+
+{{/* The name of the only target, or of an entry in config.targets that has none. */}}
+{{- define "failcast.targetName" -}}
+{{ coalesce .Values.name (include "failcast.userValue" (list . "name")) (.Values.config).name "default" }}
 {{- end }}
 
 {{/* http, or https if TLS is turned on by any means. */}}

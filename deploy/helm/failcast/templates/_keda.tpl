@@ -1,6 +1,9 @@
+{{/* The largest pool that the daemon advises. */}}
+{{- define "failcast.maxReplicas" }}10000{{ end }}
+
 {{/*
 The pool's bounds, as min and max. kept is true if one of them comes from the
-release that is being upgraded.
+release that is being upgraded, and unread if that release could not be seen.
 */}}
 {{- define "failcast.bounds" -}}
 {{- $keda := .Values.keda }}
@@ -11,11 +14,12 @@ release that is being upgraded.
 {{- $live := dict }}
 {{- if and .Release.IsUpgrade (or $missing $oldDefault) }}
   {{- $live = (lookup "keda.sh/v1alpha1" "ScaledObject" .Release.Namespace $name).spec }}
-  {{- /* helm template sees no cluster. A release that gave no bounds has those of chart 0.1.0. */}}
-  {{- if not (or $live (lookup "v1" "Service" .Release.Namespace $name)) }}
-    {{- $live = dict "minReplicaCount" 1 "maxReplicaCount" 10 }}
-  {{- end }}
   {{- $_ := set $bounds "kept" (not (empty $live)) }}
+  {{- /* A refusal would stop the tools that render an upgrade without a cluster before they run it. */}}
+  {{- if not (or $live (lookup "v1" "Service" .Release.Namespace $name)) }}
+    {{- $live = dict "minReplicaCount" 1 "maxReplicaCount" (include "failcast.maxReplicas" .) }}
+    {{- $_ := set $bounds "unread" $missing }}
+  {{- end }}
 {{- end }}
 {{- if and $missing (not $live) }}
   {{- fail "keda.enabled needs keda.minReplicaCount and keda.maxReplicaCount. KEDA cuts a pool to the maximum at once, so there is no default" }}
@@ -45,14 +49,44 @@ release that is being upgraded.
 {{- end }}
 {{- end }}
 
-{{/* The keys under scaling that tell the daemon KEDA's bounds, less those that the user has set. */}}
+{{/* The bounds that the user has given the scaled target itself, as min and max. One that cannot be read is 0. */}}
+{{- define "failcast.ownBounds" -}}
+{{- $entry := dict }}
+{{- range (.Values.config).targets }}
+  {{- if eq (include "failcast.scaledTarget" $) (toString (.name | default (include "failcast.targetName" $))) }}
+    {{- $entry = .scaling | default dict }}
+  {{- end }}
+{{- end }}
+{{- $top := (.Values.config).scaling | default dict }}
+{{- $own := dict }}
+{{- range $bound := list "min" "max" }}
+  {{- $key := print $bound "_replicas" }}
+  {{- $flag := list $ (print $bound "-replicas") }}
+  {{- if hasKey $entry $key }}
+    {{- $_ := set $own $bound (get $entry $key | int) }}
+  {{- else if include "failcast.userSets" $flag }}
+    {{- $_ := set $own $bound (include "failcast.userValue" $flag | int) }}
+  {{- else if hasKey $top $key }}
+    {{- $_ := set $own $bound (get $top $key | int) }}
+  {{- end }}
+{{- end }}
+{{- toYaml $own }}
+{{- end }}
+
+{{/*
+The keys under scaling that tell the daemon KEDA's bounds, less those that the user
+has set. The daemon refuses bounds that cross, so KEDA's give way to the user's.
+*/}}
 {{- define "failcast.daemonBounds" -}}
 {{- if .Values.keda.enabled }}
 {{- $bounds := include "failcast.bounds" . | fromYaml }}
-{{- range $bound := list "min" "max" }}
-{{- if not (or (hasKey (($.Values.config).scaling | default dict) (print $bound "_replicas")) (include "failcast.userSets" (list $ (print $bound "-replicas")))) }}
-{{ $bound }}_replicas: {{ max (index $bounds $bound) 1 }}
+{{- $own := include "failcast.ownBounds" . | fromYaml }}
+{{- $limit := include "failcast.maxReplicas" . }}
+{{- if and (not (hasKey $own "min")) (dig "max" $limit $own) }}
+min_replicas: {{ min (max $bounds.min 1) (dig "max" $limit $own) }}
 {{- end }}
+{{- if and (not (hasKey $own "max")) (dig "min" 1 $own) }}
+max_replicas: {{ max (min $bounds.max $limit) (dig "min" 1 $own) }}
 {{- end }}
 {{- end }}
 {{- end }}
@@ -61,14 +95,18 @@ release that is being upgraded.
 {{- define "failcast.scaledTarget" -}}
 {{- $names := list }}
 {{- range (.Values.config).targets }}
-  {{- $names = append $names (.name | default "default" | toString) }}
+  {{- $names = append $names (.name | default (include "failcast.targetName" $) | toString) }}
 {{- end }}
 {{- $target := .Values.keda.target | default (ternary (join "" $names) "" (eq (len $names) 1)) }}
 {{- if and $names (not (has $target $names)) }}
   {{- fail (print "keda.target must name one of the targets in config: " (join ", " $names)) }}
 {{- end }}
-{{- if and $target (not $names) .Values.name (ne $target (toString .Values.name)) }}
-  {{- fail (printf "keda.target is %s, but the only target's name is %v. Leave keda.target empty" $target .Values.name) }}
+{{- /* A file of the user's own, or a variable from a Secret, may hold any name. */}}
+{{- $unreadName := and (include "failcast.userSets" (list . "name")) (not (include "failcast.userValue" (list . "name"))) }}
+{{- $hidden := or (include "failcast.userSets" (list . "config")) $unreadName }}
+{{- $only := include "failcast.targetName" . }}
+{{- if and $target (not $names) (not $hidden) (ne (toString $target) $only) }}
+  {{- fail (printf "keda.target is %v, but the only target's name is %s. Leave keda.target empty, or set name" $target $only) }}
 {{- end }}
 {{- $target }}
 {{- end }}

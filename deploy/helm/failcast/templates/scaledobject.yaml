@@ -10,6 +10,10 @@ metadata:
 spec:
   scaleTargetRef:
     {{- toYaml .Values.keda.scaleTargetRef | nindent 4 }}
+  {{- if $bounds.unread }}
+  # WARNING: the release's bounds could not be read, so those that were not given
+  # are left wide open. Set keda.minReplicaCount and keda.maxReplicaCount.
+  {{- end }}
   minReplicaCount: {{ $bounds.min }}
   maxReplicaCount: {{ $bounds.max }}
   # There is no fallback: while failcast has no advice, the pool stays as it is.
