@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -136,6 +137,10 @@ func (d *Daemon) announce() {
 	}
 	if cfg.DataDir == "" {
 		logger.Info("History is kept in memory only; set --data-dir to keep it across restarts")
+	}
+	hasName := func(t config.Target) bool { return t.Name == cfg.Name }
+	if cfg.Name != config.DefaultName && !slices.ContainsFunc(cfg.AllTargets(), hasName) {
+		logger.Warn("The name is ignored, since each entry of targets has its own", zap.String("name", cfg.Name))
 	}
 	for _, t := range cfg.AllTargets() {
 		if len(t.Engines)+len(t.RequestLogs) == 0 {

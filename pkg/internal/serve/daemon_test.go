@@ -13,6 +13,7 @@ import (
 
 	"go.uber.org/goleak"
 	"go.uber.org/zap"
+	"go.uber.org/zap/zaptest/observer"
 	"google.golang.org/grpc"
 
 	failcastv1 "github.com/failcast/failcast/pkg/api/failcast/v1"
@@ -195,4 +196,21 @@ func TestHungSourcesDelayNoOtherTargetAndNoStop(t *testing.T) {
 	r.await("intervals to close", func(s *monitor.Status) bool { return s.Time.Sub(start) > 200*time.Millisecond })
 	r.get("/api/v1/forecast?target=slow", http.StatusServiceUnavailable, "still being read")
 	r.get("/-/ready", http.StatusOK)
+}
+
+func TestUnusedNameIsWarnedOf(t *testing.T) {
+	for name, warnings := range map[string]int{config.DefaultName: 0, "chat": 0, "code": 1} {
+		cfg := testConfig()
+		cfg.Targets = []config.Target{cfg.Target}
+		cfg.Name, cfg.Targets[0].Name = name, "chat"
+		core, said := observer.New(zap.WarnLevel)
+		d, err := New(Options{Config: cfg, Logger: zap.New(core), Now: time.Now})
+		must(t, err)
+		ctx, cancel := context.WithCancel(t.Context())
+		cancel()
+		must(t, d.Run(ctx))
+		if got := said.FilterMessageSnippet("name is ignored").Len(); got != warnings {
+			t.Errorf("with the name %s there are %d warnings, want %d", name, got, warnings)
+		}
+	}
 }
