@@ -100,6 +100,14 @@ func (p *Pattern) UnmarshalText(text []byte) (err error) {
 // UnmarshalYAML implements yaml.Unmarshaler.
 func (p *Pattern) UnmarshalYAML(n *yaml.Node) error { return scalar(n, p.UnmarshalText) }
 
+// String returns an expression that matches what p does, or "" for the zero value.
+func (p Pattern) String() string {
+	if p.re == nil {
+		return ""
+	}
+	return p.re.String()
+}
+
 func (p Pattern) matches(s string) bool {
 	if p.literal != "" {
 		return s == p.literal

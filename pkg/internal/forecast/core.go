@@ -133,7 +133,11 @@ func (c *Core) AddRequest(r source.Request) {
 // ForgetRequests drops the logged requests of the intervals that hold the times
 // from ≤ t ≤ to, so that their log can be read again.
 func (c *Core) ForgetRequests(from, to time.Time) {
-	c.history.ForgetRequests(c.history.Grid().Index(from), c.history.Grid().Index(to)+1)
+	first, end := c.history.Grid().Index(from), c.history.Grid().Index(to)+1
+	c.history.ForgetRequests(first, end)
+	if c.late != nil {
+		c.late.ForgetRequests(first, end)
+	}
 }
 
 // AddSample records a sample of the engine, under the same terms.

@@ -101,6 +101,9 @@ func (in *intake) screen(r source.Request, now time.Time, retention config.Durat
 	return nil
 }
 
+// forgetTimes drops what is known of the source's clock, which new settings may read otherwise.
+func (in *intake) forgetTimes() { in.expired, in.lag = nil, lagMeter{} }
+
 func (in *intake) malformed(now time.Time, where string, err error) {
 	in.counts.Malformed++
 	in.refuse(now, where, err)

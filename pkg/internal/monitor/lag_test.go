@@ -129,3 +129,16 @@ func TestLatePushesDegradeTheTarget(t *testing.T) {
 		r.wantLag(r.Status().PushLag, 5*time.Minute, 0)
 	})
 }
+
+func TestRefusedRecordsShowTheirLag(t *testing.T) {
+	timeline(t, func(r *rig) {
+		r.launch()
+		pass(time.Second)
+		r.skewed(-time.Hour, time.Minute)
+		ahead := r.clock().Add(time.Hour)
+		_, err := r.Push(r.Context(), Batch{Records: []Record{{Request: source.Request{Start: ahead, End: ahead}}}})
+		must(r.T, err)
+		r.wantLag(r.Status().LogLag, -time.Hour, time.Second)
+		r.wantLag(r.Status().PushLag, -time.Hour, time.Second)
+	})
+}

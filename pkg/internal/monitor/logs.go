@@ -23,7 +23,15 @@ type logs struct {
 	// lacking names a field that the match needs, while no record has had it.
 	lacking string
 	matched bool
+	// passed counts the records that the match has left, of which stray is the latest.
+	// Both stand still once it has taken one, or has been doubted.
+	passed          int
+	stray           source.Request
+	picked, doubted bool
 }
+
+// manyPassed is how many records a match may leave, while it takes none, before it is doubted.
+const manyPassed = 50
 
 // newLogs subscribes to the logs of cfg. The reader is yet to be started, and must be closed.
 func newLogs(cfg config.Target, hub *tail.Hub, in intake) *logs {
@@ -41,14 +49,16 @@ func (l *loop) takeBatch(b *tail.Batch) {
 	retention := l.retention(now)
 	for i := range b.Requests {
 		r := &b.Requests[i]
-		if !g.picks(r) || g.intake.screen(*r, now, retention, g.name) != nil {
+		if !g.picks(r) {
 			continue
 		}
-		g.intake.counts.Accepted++
 		if !b.Absent.IsZero() {
 			g.intake.lag.observe(r.End, b.Absent, b.Found, g.cfg.Interval)
 		}
-		l.addRequest(*r)
+		if g.intake.screen(*r, now, retention, g.name) == nil {
+			g.intake.counts.Accepted++
+			l.addRequest(*r)
+		}
 	}
 	g.warn(b.State)
 }
@@ -77,7 +87,22 @@ func (g *logs) picks(r *source.Request) bool {
 		g.lacking = g.cfg.Match.Lacks(*r)
 		g.matched = g.lacking == ""
 	}
-	return g.cfg.Match.Picks(*r)
+	picks := g.cfg.Match.Picks(*r)
+	if g.picked = g.picked || picks; !g.picked && !g.doubted {
+		g.passed, g.stray = g.passed+1, *r
+	}
+	return picks
+}
+
+// doubtMatch warns once of a match that takes nothing. That is no trouble for
+// the health, since a model in a shared log may well be idle.
+func (g *logs) doubtMatch() {
+	if g.picked || g.doubted || g.passed < manyPassed {
+		return
+	}
+	g.doubted = true
+	g.intake.log.logger.Warn("The match has taken none of the logs' records; check it, unless the target is idle", zap.Int("records", g.passed),
+		zap.String("latest", fmt.Sprintf("model %.80q, backend %.80q, upstream %.80q", g.stray.Model, g.stray.Backend, source.Address(g.stray.Upstream))))
 }
 
 // health lists what is in trouble, and then the patterns that none of it concerns.

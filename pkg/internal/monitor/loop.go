@@ -3,6 +3,7 @@ package monitor
 import (
 	"cmp"
 	"context"
+	"errors"
 	"reflect"
 	"slices"
 	"time"
@@ -69,6 +70,9 @@ func (l *loop) load(ctx context.Context) (err error) {
 	l.configured, l.snapshot = l.cfg.CoreOptions(), l.core.Snapshot()
 	l.setRetention(now)
 	l.configureCore(now)
+	if err := l.reread(ctx, now); err != nil {
+		return err
+	}
 	l.scaler = newScaler(l.core.History(), l.cfg, l.logger)
 	if err := l.logs.reader.Start(l.keeper.state.Positions); err != nil {
 		return err
@@ -93,7 +97,7 @@ func (l *loop) run(ctx context.Context) error {
 	defer cancel()
 	var err error
 	if l.target.work.do(ctx, loading, func() { err = l.load(ctx) }) != nil || err != nil {
-		return err
+		return unlessStopped(err)
 	}
 	timer := time.NewTimer(0)
 	defer timer.Stop()
@@ -115,12 +119,22 @@ func (l *loop) run(ctx context.Context) error {
 		case p := <-l.target.pushes:
 			l.takePushes(p)
 		case cfg := <-l.target.configs:
-			l.reconfigure(ctx, cfg)
+			if err := l.reconfigure(ctx, cfg); err != nil {
+				return unlessStopped(err)
+			}
 			timer.Reset(0)
 		case <-ctx.Done():
 			return l.saveLast()
 		}
 	}
+}
+
+// unlessStopped returns err, or nil if it says only that the target was told to stop.
+func unlessStopped(err error) error {
+	if errors.Is(err, context.Canceled) {
+		return nil
+	}
+	return err
 }
 
 // step reads what has come in, closes the intervals that are due, and returns
@@ -179,6 +193,9 @@ func (l *loop) pollLogs(ctx context.Context, closing bool) {
 		poll()
 	} else {
 		_ = l.target.work.do(ctx, catchingUp, poll) // It fails only when the target stops.
+	}
+	if l.progress == tail.CaughtUp {
+		l.logs.doubtMatch()
 	}
 }
 
@@ -251,10 +268,11 @@ func (l *loop) save(now time.Time) bool {
 }
 
 // reconfigure swaps the sources and keeps the history. The model's settings
-// take effect when the next interval closes.
-func (l *loop) reconfigure(ctx context.Context, cfg config.Target) {
+// take effect when the next interval closes. After an error the loop must end
+// without saving.
+func (l *loop) reconfigure(ctx context.Context, cfg config.Target) error {
 	if reflect.DeepEqual(cfg, l.cfg) {
-		return
+		return nil
 	}
 	logs := newLogs(cfg, l.target.logs, l.logs.intake)
 	engines, err := newEngines(cfg, l.target.Now, &l.counts, l.logger)
@@ -264,15 +282,26 @@ func (l *loop) reconfigure(ctx context.Context, cfg config.Target) {
 	if err != nil {
 		logs.reader.Close()
 		l.logger.Error("The new settings cannot be applied; the old ones stay", zap.Error(err))
-		return
+		return nil
 	}
 	l.engines.stop(l.addSample)
 	l.logs.reader.Close()
 	l.cfg, l.engines, l.logs = cfg, engines, logs
-	l.setRetention(l.target.Now())
-	l.configureCore(l.target.Now())
+	now := l.target.Now()
+	l.setRetention(now)
+	l.configureCore(now)
 	l.scaler.Reconfigure(cfg.Scaling.Options())
 	l.engines.start(ctx, l.core.History())
+
+	l.keeper.state.Positions = logs.reader.State().Positions
+	if !l.readsOtherwise(now) {
+		return l.reread(ctx, now) // It only notes the settings.
+	}
+	l.save(now) // A stop in the middle of what follows saves nothing.
+	if stopped := l.target.work.do(ctx, catchingUp, func() { err = l.reread(ctx, now) }); stopped != nil {
+		return stopped
+	}
+	return err
 }
 
 // configureCore brings the Core's options up to date. Pushed records stand in

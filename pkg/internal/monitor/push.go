@@ -172,6 +172,7 @@ func (l *loop) takeRecord(now time.Time, r Record, receipt *Receipt) {
 	switch err := l.pushed.screen(r.Request, now, l.retention(now), pushName); {
 	case err != nil:
 		receipt.Rejected.Add(1, Rejection{r.Number, err})
+		l.pushed.lag.observe(r.Request.End, now, now, l.cfg.Interval)
 	case r.Request.ID != "" && !l.keeper.state.IDs.Add(r.Request.ID):
 		receipt.Duplicates++
 		l.counts.Pushed.Duplicate++

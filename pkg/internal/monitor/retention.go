@@ -67,6 +67,7 @@ func (l *loop) retention(now time.Time) config.Duration {
 	if !r.Shortened.IsZero() && !now.Before(l.retentionCut()) {
 		l.logger.Info("The shorter retention is now in force", zap.Stringer("retention", l.cfg.Retention))
 		*r = store.Retention{InForce: time.Duration(l.cfg.Retention)}
+		l.keeper.state.Reading.Retention = r.InForce
 	}
 	return config.Duration(r.InForce)
 }

@@ -40,6 +40,7 @@ type header struct {
 	Positions tail.Positions `json:"positions"`
 	LastPush  time.Time      `json:"last_push,omitzero"`
 	Retention Retention      `json:"retention,omitzero"`
+	Reading   Reading        `json:"reading,omitzero"`
 }
 
 // releaseEvery is the number of records that load reads between releases of
@@ -66,7 +67,7 @@ func (s *Store) save(tx *bolt.Tx, state *State) error {
 	if err != nil {
 		return err
 	}
-	head, err := json.Marshal(header{s.interval, state.Positions, state.LastPush, state.Retention})
+	head, err := json.Marshal(header{s.interval, state.Positions, state.LastPush, state.Retention, state.Reading})
 	if err != nil {
 		return err
 	}
@@ -143,7 +144,7 @@ func (s *Store) load(tx *bolt.Tx, state *State) error {
 	if err := r.finish(); err != nil {
 		return damaged(err)
 	}
-	state.Positions, state.LastPush, state.Retention = head.Positions, head.LastPush, head.Retention
+	state.Positions, state.LastPush, state.Retention, state.Reading = head.Positions, head.LastPush, head.Retention, head.Reading
 	return nil
 }
 

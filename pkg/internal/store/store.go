@@ -16,6 +16,7 @@ import (
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
+	"github.com/failcast/failcast/pkg/internal/source/requestlog"
 	"github.com/failcast/failcast/pkg/internal/source/tail"
 )
 
@@ -42,6 +43,20 @@ type State struct {
 	// LastPush is when a pushed record was last accepted.
 	LastPush  time.Time
 	Retention Retention
+	Reading   Reading
+}
+
+// Reading is the settings under which the logs were read up to their Positions.
+// It is zero in a store of a release that did not note it.
+type Reading struct {
+	Zone   string              `json:"zone"`
+	Fields *requestlog.Mapping `json:"fields,omitempty"`
+	// Model and Upstream are the expressions of the match.
+	Model     string        `json:"model,omitempty"`
+	Upstream  string        `json:"upstream,omitempty"`
+	Retention time.Duration `json:"retention_ns"`
+	// Settled says up to where logs may have been read under other settings.
+	Settled []tail.Position `json:"settled,omitempty"`
 }
 
 // Retention is how much history a store keeps. It outlasts a restart, so that a
