@@ -11,9 +11,10 @@ import (
 // maxGap is the longest run of empty intervals that Closed yields: a week of minutes.
 const maxGap = 7 * 24 * 60
 
-// Closed yields the closed intervals of h, its History, that hold any of from ≤ time < to, where
-// a zero time is no bound. Empty ones are included from the first with data on,
-// unless more than maxGap come in a row.
+// Closed yields the closed intervals that overlap the span from ≤ time < to. A zero
+// time is no bound, and h must be the target's History. Nothing comes before the
+// first interval with data. After that, empty intervals are yielded too, except in
+// a run of more than maxGap.
 func (t *Target) Closed(h *history.History, from, to time.Time) iter.Seq[history.Interval] {
 	closed := t.status.Load().Time
 	first, end := int64(math.MinInt64), int64(math.MinInt64)

@@ -181,8 +181,9 @@ func (l *loop) step(ctx context.Context) time.Duration {
 	}
 }
 
-// pollLogs takes in a bounded part of what the logs have gained. A look that
-// another target had a moment ago will do, unless an interval may be about to close.
+// pollLogs takes in a bounded part of what the logs have gained. If another
+// target has just polled the same logs, its result is used and the files are left
+// alone. That result must be much fresher when an interval is about to close.
 func (l *loop) pollLogs(ctx context.Context, closing bool) {
 	maxAge := maxSleep / 2
 	if closing {
@@ -282,7 +283,7 @@ func (l *loop) reconfigure(ctx context.Context, cfg config.Target) error {
 	if err != nil {
 		logs.reader.Close()
 		l.logger.Error("The new settings cannot be applied; the old ones stay", zap.Error(err))
-		return nil
+		return nil //nolint:nilerr // The target goes on under its old settings.
 	}
 	l.engines.stop(l.addSample)
 	l.logs.reader.Close()

@@ -3,6 +3,8 @@ package monitor
 import (
 	"bytes"
 	"compress/gzip"
+	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -191,5 +193,46 @@ func TestStoreWithoutItsSettingsIsNotReadAgain(t *testing.T) {
 		r.launch()
 		r.wantHeld(map[int]int{0: 4, 1: 4})
 		r.wantSaid("Read the logs again", 0)
+	})
+}
+
+func TestInterruptedCorrectionBeginsAnew(t *testing.T) {
+	timeline(t, func(r *rig) {
+		r.logLocal("America/New_York", "chat", time.Minute, 100)
+		r.launch()
+		r.halt()
+		r.setZone("America/New_York")
+		stopped, stop := context.WithCancel(r.Context())
+		stop()
+		// The first is stopped on the way, and the second is killed before its commit.
+		for _, ctx := range []context.Context{stopped, r.Context()} {
+			r.life.Store(newLife())
+			l := newLoop(r.Target, r.cfg)
+			if err := l.load(ctx); !errors.Is(err, ctx.Err()) {
+				r.Errorf("load: %v", err)
+			}
+			must(r.T, l.close())
+		}
+		r.launch()
+		r.wantHeld(map[int]int{-1: 100})
+	})
+}
+
+func TestCorrectionLeavesTheOtherReadersOfALogAlone(t *testing.T) {
+	timeline(t, func(r *rig) {
+		r.logLocal("America/New_York", "chat", time.Minute, 100)
+		other := r.cfg
+		other.Name, r.set = "other", NewSet(r.opts)
+		for _, zone := range []string{"UTC", "America/New_York"} {
+			r.setZone(zone)
+			must(r.T, r.set.Apply([]config.Target{r.cfg, other}))
+			pass(time.Second)
+		}
+		r.logLocal("America/New_York", "chat", 0, 4)
+		pass(2 * time.Second)
+		for i, want := range []map[int]int{{-1: 100, 0: 4}, {-301: 100, -300: 4}} {
+			r.Target = r.set.All()[i]
+			r.wantHeld(want)
+		}
 	})
 }

@@ -13,7 +13,8 @@ const (
 	turnsPerInterval = 600
 
 	// minSaveGap is the time between the commits of a target in a small fleet. It
-	// bounds the scrapes that a crash loses. Logs are read again.
+	// bounds the scrapes that a crash loses. A crash loses no logged request, since
+	// reading goes on from the positions of the last commit.
 	minSaveGap = 5 * time.Second
 	// fleetSaveGap holds a large fleet to 50 such commits a second in all.
 	fleetSaveGap = 20 * time.Millisecond

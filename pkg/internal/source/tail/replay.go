@@ -19,8 +19,8 @@ type Replay struct {
 	// Missing holds the logs that no readable file holds whole any more.
 	Missing []Position
 
-	follower *Follower
-	stretches    []stretch
+	follower  *Follower
+	stretches []stretch
 }
 
 // stretch is the lines of a file's log that come after the first skip of them.
