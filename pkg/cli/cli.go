@@ -16,6 +16,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/failcast/failcast/pkg/internal/config"
+	"github.com/failcast/failcast/pkg/internal/source/httpclient"
 	"github.com/failcast/failcast/pkg/internal/version"
 )
 
@@ -109,7 +110,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) (status i
 	if err == nil {
 		return exitOK
 	}
-	fmt.Fprintf(stderr, "failcast: %v\n", err)
+	fmt.Fprintf(stderr, "failcast: %s\n", httpclient.Redact(err.Error()))
 	if errors.As(err, new(usageError)) {
 		return exitUsage
 	}
@@ -130,7 +131,13 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		return usageError{fmt.Errorf("%w (see --help)", err)}
 	}
 	call.BindTo(ctx, (*context.Context)(nil))
-	return call.Run(&console{stdout: stdout, stderr: stderr, logger: cmd.logger(stderr)})
+	c := &console{stdout: stdout, stderr: stderr, logger: cmd.logger(stderr)}
+	if name := call.Command(); name == "serve" || name == "demo" {
+		var flush func()
+		c.logger, flush = cmd.daemonLogger(stderr)
+		defer flush()
+	}
+	return call.Run(c)
 }
 
 func newParser(cmd *root, stdout, stderr io.Writer) (*kong.Kong, error) {

@@ -1,6 +1,9 @@
 package cli
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -54,5 +57,21 @@ func TestVersion(t *testing.T) {
 	t.Setenv("FAILCAST_VERSION", "latest")
 	if out := succeed(t, "--version"); !strings.HasPrefix(out, "failcast "+version.Version+" ") {
 		t.Errorf("version = %q", out)
+	}
+}
+
+func TestErrorsShowNoSecretOfAURL(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "failcast.yaml")
+	for _, url := range []string{
+		"http://u:SEKRET@127.0.0.1:x44667", "http://u:SEKRET/1@127.0.0.1", "http://u:SEKRET#1@127.0.0.1", "http://u:a SEKRET@127.0.0.1", "http://127.0.0.1:x?key=SEKRET",
+	} {
+		if err := os.WriteFile(path, fmt.Appendf(nil, "engine_client: {proxy_url: %q}\n", url), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		for _, args := range [][]string{{"check-config", path}, {"serve", url}, {"serve", "--interval", url}, {"serve", "--config", url}} {
+			if r := call(t, args...); r.status == exitOK || strings.Contains(r.stderr, "SEKRET") {
+				t.Errorf("%v: exit status %d and %q", args, r.status, r.stderr)
+			}
+		}
 	}
 }

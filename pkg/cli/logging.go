@@ -23,5 +23,16 @@ func (f logFlags) logger(w io.Writer) *zap.Logger {
 	if f.LogFormat == "json" {
 		encoder = zapcore.NewJSONEncoder(cfg)
 	}
-	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), f.LogLevel))
+	// By default zap reports a failed write to os.Stderr, which is the very output that has failed, and may block.
+	return zap.New(zapcore.NewCore(encoder, zapcore.Lock(zapcore.AddSync(w)), f.LogLevel), zap.ErrorOutput(zapcore.AddSync(io.Discard)))
+}
+
+// daemonLogger returns a logger that drops lines rather than wait for w, so that
+// an output that nobody reads stops no forecast. flush must be called at the end.
+func (f logFlags) daemonLogger(w io.Writer) (logger *zap.Logger, flush func()) {
+	direct := f.logger(w)
+	s := newSpool(w, func(dropped int64) {
+		direct.Error("Lines of this log were dropped while its output was blocked", zap.Int64("lines", dropped))
+	})
+	return f.logger(s), s.flush
 }

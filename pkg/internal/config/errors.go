@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"net/url"
 	"regexp"
 	"strconv"
 	"strings"
@@ -23,6 +24,9 @@ var (
 // explain rewrites a decoding error to name the line and the key. It leaves out
 // a value of the wrong type, which may be a misplaced secret.
 func explain(err error, text []byte) error {
+	if errors.As(err, new(*url.Error)) { // It quotes the URL, and its cause may quote a part of the password.
+		return errors.New("a proxy_url is malformed")
+	}
 	typeErr, ok := errors.AsType[*yaml.TypeError](err)
 	var root yaml.Node
 	if !ok || yaml.Unmarshal(text, &root) != nil {

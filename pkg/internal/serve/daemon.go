@@ -18,6 +18,7 @@ import (
 	"github.com/failcast/failcast/pkg/internal/monitor"
 	"github.com/failcast/failcast/pkg/internal/serve/guard"
 	"github.com/failcast/failcast/pkg/internal/serve/service"
+	"github.com/failcast/failcast/pkg/internal/source/httpclient"
 	"github.com/failcast/failcast/pkg/internal/version"
 )
 
@@ -169,6 +170,7 @@ func (d *Daemon) Reload(load func() (*config.Config, error)) error {
 	}
 	d.reloadFailed.Store(err != nil)
 	if err != nil {
+		err = errors.New(httpclient.Redact(err.Error()))
 		d.opts.Logger.Error("The configuration was refused; the old one stays in force", zap.Error(err))
 		return err
 	}

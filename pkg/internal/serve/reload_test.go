@@ -1,6 +1,7 @@
 package serve
 
 import (
+	"errors"
 	"net"
 	"net/http"
 	"os"
@@ -128,4 +129,12 @@ func TestPanicInACallFailsThatCallAlone(t *testing.T) {
 	stream, err := rpc.WatchForecast(t.Context(), &failcastv1.WatchForecastRequest{})
 	must(t, err)
 	wantEnd(t, stream, codes.Internal)
+}
+
+func TestRefusedReloadShowsNoSecret(t *testing.T) {
+	r := run(t, testConfig())
+	err := r.Reload(func() (*config.Config, error) { return nil, errors.New(`parse "http://u:SEKRET@127.0.0.1:x": no good`) })
+	if err == nil || strings.Contains(err.Error(), "SEKRET") {
+		t.Errorf("error = %v", err)
+	}
 }

@@ -55,6 +55,20 @@ func URLs(raw ...string) []URL {
 // urlInText matches a URL up to the quote or the space after it.
 var urlInText = regexp.MustCompile(`[A-Za-z][A-Za-z0-9+.-]*://[^\s"]+`)
 
+// urlAsTyped is urlInText, but reaches past spaces in a password.
+var urlAsTyped = regexp.MustCompile(`[A-Za-z][A-Za-z0-9+.-]*://(?:[^\s/:]*:[^\n"]*@)?[^\s"]*`)
+
+// Redact returns text without the secrets of the URLs in it. A URL that has no
+// user, query or fragment stays as it was written.
+func Redact(text string) string {
+	return urlAsTyped.ReplaceAllStringFunc(text, func(found string) string {
+		if !strings.ContainsAny(found, "@?#") {
+			return found
+		}
+		return URL(found).String()
+	})
+}
+
 // WithoutURL returns the cause of a client's error without the URL around it.
 // Any URL in the cause's own text is printed as a URL is.
 func WithoutURL(err error) error {
