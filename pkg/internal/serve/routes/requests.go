@@ -39,14 +39,14 @@ func (a api) take(w http.ResponseWriter, r *http.Request, body push.Body) (push.
 	if body.Target = r.URL.Query().Get("target"); body.Target == "" {
 		body.Target = r.Header.Get(service.TargetHeader)
 	}
-	body.Reader = r.Body
+	body.Reader = pace(w, r.Body)
 	receipt, err := a.service.Take(r.Context(), r.ContentLength, body)
 	if status.Code(err) == codes.Unavailable {
 		w.Header().Set("Retry-After", strconv.Itoa(int(push.RetryAfter.Seconds())))
 	}
 	if err != nil && !strings.EqualFold(r.Header.Get("Expect"), "100-continue") {
 		// A sender that is cut off while it writes never sees the answer.
-		_, _ = io.CopyN(io.Discard, r.Body, 2*push.MaxBodyBytes)
+		_, _ = io.CopyN(io.Discard, body.Reader, 2*push.MaxBodyBytes)
 	}
 	return receipt, err
 }

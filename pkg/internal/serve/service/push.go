@@ -28,7 +28,8 @@ const (
 	// TargetHeader names a push's target, where the sender cannot add to the URL.
 	TargetHeader = "failcast-target"
 	// maxReceive is how long a message may take to arrive, while memory is held for it.
-	maxReceive = time.Minute
+	// gRPC shows no progress within a message, so this is also the bound on a stall.
+	maxReceive = 10 * time.Second
 )
 
 // Register adds the forecast service and OTLP's logs service to a server.
