@@ -88,7 +88,9 @@ func newTarget(cfg config.Target, f *fleet, prepare func()) (t *Target, start fu
 	return t, func() {
 		go func() {
 			defer close(t.done)
-			prepare()
+			if err := contain(func() error { prepare(); return nil }); err != nil {
+				l.logger.Error("The target starts without the history of its former name", zap.Error(err))
+			}
 			t.err = t.supervise(ctx, l)
 		}()
 	}

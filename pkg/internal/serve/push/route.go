@@ -199,6 +199,11 @@ func send(ctx context.Context, targets []member, b monitor.Batch, byMatch bool) 
 	b.ByMatch = byMatch
 	for i, t := range targets {
 		pushes.Go(func() (err error) {
+			defer func() { // The server recovers only the handler's own goroutine.
+				if cause := recover(); cause != nil {
+					err = fmt.Errorf("a bug in failcast: %v", cause)
+				}
+			}()
 			receipts[i], err = t.Push(ctx, b)
 			return err
 		})

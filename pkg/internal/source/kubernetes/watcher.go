@@ -119,8 +119,14 @@ func (w *Watcher) report(err error) {
 	w.markTried()
 }
 
-// follow lists the pods and then watches them, until something fails.
-func (w *Watcher) follow(ctx context.Context) error {
+// follow lists the pods and then watches them, until something fails. A panic
+// is such a failure, since no target's supervisor can recover it in this goroutine.
+func (w *Watcher) follow(ctx context.Context) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("a bug in failcast: %v", cause)
+		}
+	}()
 	if w.client == nil {
 		cfg, err := inCluster()
 		if err == nil {

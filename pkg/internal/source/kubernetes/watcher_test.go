@@ -27,7 +27,7 @@ type server struct {
 	bodies map[string]string
 	// refuse and refuseWatch are status codes, or 0.
 	refuse, refuseWatch int
-	silent              bool
+	silent, panics      bool
 	calls               []url.Values
 	stream              *io.PipeWriter
 }
@@ -42,6 +42,8 @@ func (s *server) RoundTrip(r *http.Request) (*http.Response, error) {
 	}
 	body, found := s.bodies[r.URL.Path+params.Get("continue")]
 	switch {
+	case s.panics:
+		panic("boom")
 	case s.silent:
 		s.mu.Unlock()
 		<-r.Context().Done()
@@ -273,4 +275,15 @@ func TestOutsideACluster(t *testing.T) {
 	if _, err := w.Pods(t.Context()); err == nil || !strings.Contains(err.Error(), "--kubernetes-api-server") {
 		t.Errorf("the error is %v, want one that names the flag", err)
 	}
+}
+
+func TestPanicInTheWatchIsAnErrorAndIsRetried(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &server{bodies: map[string]string{podsPath: onePod}, panics: true}
+		expect := watching(t, s, Query{Selector: "app=vllm"})
+		expect("", "a bug in failcast")
+		s.change(func() { s.panics = false })
+		time.Sleep(minRetry)
+		expect(onePodFound, "")
+	})
 }
