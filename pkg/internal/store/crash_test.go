@@ -23,16 +23,16 @@ import (
 
 var crashSeeds = flag.Uint64("crash-seeds", 10, "number of seeds that TestCrashes tries")
 
-// TestCrashes logs and pushes numbered requests while writes to the store fail,
-// are cut by a loss of power, or are followed by a kill. After each start, every
+// TestCrashes logs and pushes numbered requests while the store's writes, syncs
+// and growth fail, the power is lost, or the process is killed. After each start, every
 // push that was acknowledged must be there. In the end each request, logged or
 // pushed, must have counted exactly once.
 func TestCrashes(t *testing.T) {
-	faults := 0
+	var total faults
 	for seed := range *crashSeeds {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			dir := t.TempDir()
-			m := &machine{T: t, rng: rand.New(rand.NewPCG(seed, 15)), path: filepath.Join(dir, "data", "default.db"), log: filepath.Join(dir, "access.log")}
+			m := &machine{T: t, faults: &total, rng: rand.New(rand.NewPCG(seed, 15)), path: filepath.Join(dir, "data", "default.db"), log: filepath.Join(dir, "access.log")}
 			m.append("")
 			m.boot()
 			defer m.kill()
@@ -40,13 +40,15 @@ func TestCrashes(t *testing.T) {
 				m.step()
 			}
 			m.finish()
-			faults += m.faults
 		})
 	}
-	if t.Logf("%d writes were failed or cut", faults); faults == 0 {
-		t.Error("no write was disturbed")
+	if t.Logf("faults: %+v", total); min(total.writes, total.syncs, total.growths) == 0 {
+		t.Error("some kind of fault never came about")
 	}
 }
+
+// faults counts the operations that were failed or cut.
+type faults struct{ writes, syncs, growths int }
 
 // ledger is a Core that counts each numbered request, in a record of its own.
 type ledger struct {
@@ -91,7 +93,7 @@ type machine struct {
 	acked, unacked []uint64 // Of the pushed ones.
 	unwritten      string   // The rest of a line that is half in the log.
 	rotations      int
-	faults         int
+	faults         *faults
 }
 
 func (m *machine) boot() {
@@ -119,7 +121,7 @@ func (m *machine) kill() {
 }
 
 func (m *machine) step() {
-	switch m.rng.IntN(14) {
+	switch m.rng.IntN(16) {
 	case 0, 1, 2:
 		m.logSome()
 	case 3:
@@ -143,6 +145,12 @@ func (m *machine) step() {
 	case 13:
 		must(m, os.RemoveAll(filepath.Dir(m.path)))
 		m.commit()
+	case 14:
+		m.push()
+		m.commitWithFailedSync()
+	case 15:
+		m.push()
+		m.commitWithoutGrowth()
 	}
 }
 
@@ -230,7 +238,7 @@ func (m *machine) commitWithFault(powerLoss bool) {
 		var err error
 		if left--; left < 0 || isMeta && powerLoss {
 			b, err = b[:[]int{0, m.rng.IntN(100), m.rng.IntN(len(b)), len(b)}[m.rng.IntN(4)]], syscall.EIO
-			m.faults++
+			m.faults.writes++
 		}
 		for at := 0; at < len(b); at += sector {
 			unsynced = append(unsynced, offset+int64(at))
@@ -255,15 +263,60 @@ func (m *machine) commitWithFault(powerLoss bool) {
 	m.boot()
 }
 
+// commitWithFailedSync fails one of a commit's two syncs: that of its pages, or
+// that of the meta page, after which the commit is in the file all the same.
+func (m *machine) commitWithFailedSync() {
+	file, ofMeta := m.store.db, m.rng.IntN(2) == 0
+	closed, err := os.Open(m.path)
+	must(m, err)
+	must(m, closed.Close())
+
+	write, handle := writeHook(m.T, file), handleHook(m.T, file)
+	*write = func(b []byte, offset int64) (int, error) {
+		if !ofMeta || offset < int64(2*file.pageSize) {
+			*handle = closed
+		}
+		return file.handle.WriteAt(b, offset)
+	}
+	if m.tryCommit() == nil {
+		m.Fatal("a commit that was not synced was acknowledged")
+	}
+	m.faults.syncs++
+	*write, *handle = file.handle.WriteAt, file.handle
+}
+
+// commitWithoutGrowth fails a commit if it needs a longer file.
+func (m *machine) commitWithoutGrowth() {
+	readOnly, err := os.Open(m.path)
+	must(m, err)
+	defer readOnly.Close()
+	file := m.store.db
+	handle := handleHook(m.T, file)
+	*handle = readOnly
+	if m.tryCommit() != nil {
+		m.faults.growths++
+	}
+	*handle = file.handle
+}
+
 // writeHook returns the function through which bbolt writes. It has that for its
 // own tests, and offers no other way to come between it and the file.
 func writeHook(t *testing.T, f *file) *func([]byte, int64) (int, error) {
-	field := reflect.ValueOf(f.DB).Elem().FieldByName("ops").FieldByName("writeAt")
-	hook, ok := reflect.TypeAssert[*func([]byte, int64) (int, error)](reflect.NewAt(field.Type(), field.Addr().UnsafePointer()))
+	return expose[func([]byte, int64) (int, error)](t, reflect.ValueOf(f.DB).Elem().FieldByName("ops").FieldByName("writeAt"))
+}
+
+// handleHook returns the handle through which bbolt syncs and grows the file.
+func handleHook(t *testing.T, f *file) **os.File {
+	return expose[*os.File](t, reflect.ValueOf(f.DB).Elem().FieldByName("file"))
+}
+
+// expose returns a pointer to an unexported field.
+func expose[T any](t *testing.T, field reflect.Value) *T {
+	p, ok := reflect.TypeAssert[*T](reflect.NewAt(field.Type(), field.Addr().UnsafePointer()))
 	if !ok {
-		t.Fatalf("bbolt now writes through a %v", field.Type())
+		t.Fatalf("bbolt's field is now a %v", field.Type())
 	}
-	return hook
+	return p
 }
 
 func (m *machine) finish() {

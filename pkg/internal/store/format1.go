@@ -13,7 +13,9 @@ import (
 // streams. Observations, past forecasts and the evidence on deadlines carry over.
 // The rest of what was learnt belongs to another model, and is dropped.
 func fromFormat1(old record, grid history.Grid) (value []byte, err error) {
-	if bytes.IndexAny(old.key, "ctwx") == 0 {
+	// These letters begin the keys of the records that only the old model could use.
+	const droppedKinds = "ctwx"
+	if bytes.IndexAny(old.key, droppedKinds) == 0 {
 		return nil, nil
 	}
 	var r forecast.Record
@@ -90,8 +92,10 @@ func (c *coder) round1() *forecast.Round {
 }
 
 func (c *coder) learnt1() *forecast.Learnt {
-	const ofTheEngine = 1280 // Bytes.
-	c.take(ofTheEngine)
+	// The record begins with what the old model knew of the engine, which has a
+	// fixed size and is skipped. The evidence on deadlines follows.
+	const engineBytes = 1280
+	c.take(engineBytes)
 	var clients queue.Clients
 	list(c, &clients.Peaks, func(p *queue.Peak) {
 		fixed(c, 4, &p.Bin)
