@@ -233,9 +233,14 @@ func TestStartInMidIncidentWithoutALog(t *testing.T) {
 	}
 	opts := both()
 	opts.HasLog = false
-	c := newCore(t, opts, nil)
-	feed(c, rec, minute(28), minute(35))
-	if got := advance(t, c, 29).Queue.State.OldestAge(); got < deadline*3/4 {
-		t.Errorf("the oldest request is %v old, while clients give up after %v", got, deadline)
+	for _, histogram := range []string{"first tokens", "queue time"} {
+		c := newCore(t, opts, nil)
+		feed(c, rec, minute(28), minute(35))
+		if got := advance(t, c, 29).Queue.State.OldestAge(); got < deadline*3/4 {
+			t.Errorf("by the histogram of %s the oldest request is %v old, while clients give up after %v", histogram, got, deadline)
+		}
+		for _, s := range rec.Samples {
+			s.ByReplica[0].FirstTokens, s.ByReplica[0].FirstTokenSeconds = math.NaN(), math.NaN()
+		}
 	}
 }

@@ -91,7 +91,8 @@ type Scrape struct {
 	Replica, Pooled                uint16
 	Running, Waiting, KVCacheUsage float32
 	// The other values are increases over the Span steps before At, and are
-	// named as in source.Reading.
+	// named as in source.Reading. For an engine without a histogram of the time to
+	// the first token, the last two are those of the time in its queue.
 	Span                                     float32
 	GenerationTokens, PromptTokens, Finished float32
 	CacheQueries, CacheHits                  float32
@@ -209,6 +210,10 @@ func (d *Detail) addSample(g Grid, s source.Sample, offset time.Duration) {
 	for _, r := range s.ByReplica {
 		if r.Asleep {
 			continue
+		}
+		if math.IsNaN(r.FirstTokens) {
+			// The time in the queue is most of the wait for a first token.
+			r.FirstTokens, r.FirstTokenSeconds = r.Scheduled, r.QueueSeconds
 		}
 		// The limit leaves room for the scraped replicas beside the log's upstreams.
 		d.addScrape(Scrape{
