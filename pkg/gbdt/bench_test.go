@@ -34,3 +34,19 @@ func BenchmarkContributions(b *testing.B) {
 		values = m.Contributions(values, d.Row(i%len(d.Labels)))
 	}
 }
+
+// BenchmarkCorrection trains as model default does for each horizon of each
+// target, which is most of a fleet's work.
+func BenchmarkCorrection(b *testing.B) {
+	for _, rows := range []int{720, 2000} {
+		b.Run(fmt.Sprintf("%dx31", rows), func(b *testing.B) {
+			d, p := weighted(synthetic(1, rows, 31, 0)), DefaultParams()
+			p.Objective, p.Trees, p.MaxDepth, p.LearningRate, p.Threads = Logistic, 50, 3, 0.1, 1
+			p.Lambda, p.MinChildWeight, p.ColumnSample = 5, 1e-3, 0.8
+			b.ReportAllocs()
+			for b.Loop() {
+				train(b, d, p)
+			}
+		})
+	}
+}

@@ -1,7 +1,5 @@
 package gbdt
 
-import "encoding/binary"
-
 const (
 	maxBins = 256
 	// missingBin holds the missing values of a column that has any.
@@ -10,6 +8,12 @@ const (
 	// histograms, 4 KiB each, fit the processor's first cache together.
 	groupWidth = 4
 )
+
+// code is twice the number of a bin. A pair is 16 bytes, and amd64 scales an index by 8 at most.
+type code uint16
+
+func codeOf(bin int) code { return code(2 * bin) }
+func (c code) bin() uint8 { return uint8(c / 2) }
 
 // binnedColumn describes the bins of one column.
 type binnedColumn struct {
@@ -21,7 +25,7 @@ type binnedColumn struct {
 // binnedGroup holds groupWidth columns. Those past the data's last have no bins.
 type binnedGroup struct {
 	columns [groupWidth]binnedColumn
-	codes   [][groupWidth]uint8 // The bins of each row.
+	codes   [][groupWidth]code // The bins of each row.
 }
 
 func binColumns(d *Dataset, limit int, workers *team) []binnedGroup {
@@ -42,10 +46,11 @@ func binColumns(d *Dataset, limit int, workers *team) []binnedGroup {
 
 // newCodes spreads the rows over the bins. That matters in the lanes that no
 // column fills: adding to the same bin row after row would stall the others.
-func newCodes(rows int) [][groupWidth]uint8 {
-	codes := make([][groupWidth]uint8, rows)
+func newCodes(rows int) [][groupWidth]code {
+	codes := make([][groupWidth]code, rows)
 	for row := range codes {
-		binary.LittleEndian.PutUint32(codes[row][:], uint32(row%16)*0x01010101)
+		c := codeOf(row % 16)
+		codes[row] = [groupWidth]code{c, c, c, c}
 	}
 	return codes
 }
@@ -58,7 +63,7 @@ func (g *binnedGroup) fill(lane int, present, missing []uint64, limit int) {
 		limit = min(limit, missingBin)
 	}
 	for _, key := range missing {
-		g.codes[keyRow(key)][lane] = missingBin
+		g.codes[keyRow(key)][lane] = codeOf(missingBin)
 	}
 	for distinct := countDistinct(present); len(present) > 0; c.bins++ {
 		size, spare := runLength(present), limit-c.bins-1
@@ -72,7 +77,7 @@ func (g *binnedGroup) fill(lane int, present, missing []uint64, limit int) {
 		}
 		c.low[c.bins], c.high[c.bins] = keyValue(present[0]), keyValue(present[size-1])
 		for _, key := range present[:size] {
-			g.codes[keyRow(key)][lane] = uint8(c.bins)
+			g.codes[keyRow(key)][lane] = codeOf(c.bins)
 		}
 		present = present[size:]
 	}

@@ -1,5 +1,7 @@
 package gbdt
 
+import "math"
+
 // exactFinder keeps each node's rows sorted by every column and tries every gap.
 type exactFinder struct {
 	data    *Dataset
@@ -9,6 +11,11 @@ type exactFinder struct {
 	columns []sortedColumn
 	goLeft  []uint8 // By row, for the split being made.
 	spare   []uint32
+
+	screen screen
+	// The columns that can split the node being searched, and their ceilings.
+	live     []int
+	ceilings []float64
 }
 
 type sortedColumn struct {
@@ -24,6 +31,10 @@ func newExactFinder(d *Dataset, p *Params, pairs []pair, sample *sampler) *exact
 		columns: make([]sortedColumn, d.Columns),
 		goLeft:  make([]uint8, rows),
 		spare:   make([]uint32, rows),
+
+		screen:   screen{terms: make([]screenTerm, rows)},
+		live:     make([]int, 0, d.Columns),
+		ceilings: make([]float64, d.Columns),
 	}
 	sorter, store := newColumnSorter(d), make([]uint32, 2*rows*d.Columns)
 	for column := range f.columns {
@@ -87,8 +98,14 @@ func (f *exactFinder) search(b *branch) {
 		return
 	}
 	s := newSearch(f.params, b)
-	for _, column := range f.sample.columns {
-		f.searchColumn(&s, column, f.columns[column].order[b.lo:b.hi])
+	highest := f.setCeilings(&s, b)
+	if highest >= 0 {
+		f.searchFavourite(&s, highest, b)
+	}
+	for _, column := range f.live {
+		if column != highest && f.ceilings[column] >= s.sieve.bar {
+			f.searchColumn(&s, column, f.columns[column].order[b.lo:b.hi])
+		}
 	}
 	if b.best = s.best; !b.best.found() {
 		return
@@ -97,6 +114,67 @@ func (f *exactFinder) search(b *branch) {
 	around := f.columns[column].order[b.lo+b.best.position:]
 	b.best.threshold = thresholdBetween(f.value(around[0], column), f.value(around[1], column))
 	b.best.missingLeft = b.best.missingLeft || f.columns[column].complete
+}
+
+// setCeilings finds the live columns and their ceilings, which are infinite
+// where the screen does not apply. It returns the screened column with the
+// highest ceiling, or -1.
+func (f *exactFinder) setCeilings(s *search, b *branch) (highest int) {
+	screening := canScreen && b.size() >= minScreened
+	if screening {
+		f.screen.prepare(&s.sieve, f.pairs, f.sample.rows[b.lo:b.hi])
+	}
+	var batch [screenWidth]int
+	waiting, highest := 0, -1
+	flush := func() {
+		var starts [screenWidth]*uint32
+		var found [screenWidth][2]float32
+		for i := range starts {
+			starts[i] = &f.columns[batch[min(i, waiting-1)]].order[b.lo]
+		}
+		screenColumns(&f.screen, &starts, b.size(), &found)
+		for i, column := range batch[:waiting] {
+			if f.ceilings[column] = ceiling(found[i][0], found[i][1]); highest < 0 || f.ceilings[column] > f.ceilings[highest] {
+				highest = column
+			}
+		}
+		waiting = 0
+	}
+	f.live = f.live[:0]
+	for _, column := range f.sample.columns {
+		order := f.columns[column].order
+		first, last := f.value(order[b.lo], column), f.value(order[b.hi-1], column)
+		if first == last || isMissing(first) {
+			continue
+		}
+		f.live, f.ceilings[column] = append(f.live, column), math.Inf(1)
+		if screening && !isMissing(last) {
+			batch[waiting] = column
+			if waiting++; waiting == screenWidth {
+				flush()
+			}
+		}
+	}
+	if waiting > 0 {
+		flush()
+	}
+	return highest
+}
+
+// searchFavourite searches the column that most likely holds the best split. On
+// the way up to that split each gap would be a new best, so it first tries a bar
+// just below the ceiling. That stands if the best split found passes it.
+func (f *exactFinder) searchFavourite(s *search, column int, b *branch) {
+	rows, hoped := f.columns[column].order[b.lo:b.hi], 0.97*f.ceilings[column]
+	if hoped > s.sieve.bar {
+		try := *s
+		try.sieve.bar = hoped
+		if f.searchColumn(&try, column, rows); try.best.found() && try.sieve.bar >= hoped {
+			*s = try
+			return
+		}
+	}
+	f.searchColumn(s, column, rows)
 }
 
 func (f *exactFinder) searchColumn(s *search, column int, rows []uint32) {

@@ -56,26 +56,42 @@ func (s *gradients) rescale() {
 // hessian of 0 is a sum of no rows.
 func (s *gradients) compute(lo, hi int) {
 	pairs, margins, labels := s.pairs[lo:hi], s.margins[lo:hi], s.data.Labels[lo:hi]
-	if s.objective == Logistic {
-		// Short loops let the processor overlap the slow steps of many rows.
-		for i, margin := range margins {
-			pairs[i].g = math.Exp(-margin)
-		}
-		for i, y := range labels {
-			p := 1 / (1 + pairs[i].g)
-			pairs[i] = pair{p - y, p * (1 - p)}
-		}
-	} else {
-		for i, y := range labels {
-			pairs[i] = pair{margins[i] - y, 1}
-		}
+	var weights []float64
+	if s.data.Weights != nil {
+		weights = s.data.Weights[lo:hi]
 	}
+	if s.objective == Logistic {
+		logistic(pairs, margins, labels, weights, &s.g, &s.h)
+		return
+	}
+	for i, y := range labels {
+		pairs[i] = pair{margins[i] - y, 1}
+	}
+	weigh(pairs, weights, &s.g, &s.h)
+}
+
+// logisticGo is logistic for any processor.
+func logisticGo(pairs []pair, margins, labels, weights []float64, g, h *grid) {
+	// Short loops let the processor overlap the slow steps of many rows.
+	for i, margin := range margins {
+		pairs[i].g = expOf(-margin)
+	}
+	for i, y := range labels {
+		p := 1 / (1 + pairs[i].g)
+		pairs[i] = pair{p - y, p * (1 - p)}
+	}
+	weigh(pairs, weights, g, h)
+}
+
+// weigh multiplies pairs by their weights, which may be nil, and rounds them to the grids.
+func weigh(pairs []pair, weights []float64, g, h *grid) {
 	for i, p := range pairs {
-		w := s.data.weight(lo + i)
-		h := w * p.h
-		if h < s.h.step {
-			h = s.h.step
+		if weights != nil {
+			p = pair{float64(weights[i] * p.g), float64(weights[i] * p.h)}
 		}
-		pairs[i] = pair{s.g.round(w * p.g), s.h.round(h)}
+		if p.h < h.step {
+			p.h = h.step
+		}
+		pairs[i] = pair{g.round(p.g), h.round(p.h)}
 	}
 }

@@ -12,10 +12,10 @@ type groupSums [groupWidth][maxBins]pair
 func (s *groupSums) subtract(sums *groupSums, group *binnedGroup) {
 	for lane := range group.columns {
 		from, by := &s[lane], &sums[lane]
-		for bin := range from[:min(group.columns[lane].bins, missingBin)] {
-			from[bin] = from[bin].sub(by[bin])
+		c := &group.columns[lane]
+		if subtractPairs(from[:c.bins], by[:c.bins]); !c.complete {
+			from[missingBin] = from[missingBin].sub(by[missingBin])
 		}
-		from[missingBin] = from[missingBin].sub(by[missingBin])
 	}
 }
 
@@ -70,7 +70,7 @@ func (f *histogramFinder) partition(b *branch, rows []uint32) int {
 	left, codes, spare := 0, group.codes, f.spare
 	for i, row := range rows {
 		rows[left], spare[i-left] = row, row
-		left += int(goLeft[codes[row][lane]])
+		left += int(goLeft[codes[row][lane].bin()])
 	}
 	copy(rows[left:], spare)
 	return left

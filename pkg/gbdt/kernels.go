@@ -1,7 +1,18 @@
 package gbdt
 
-// Training spends most of its time in three loops, which have versions in
+// The package spends most of its time in a few loops, which have versions in
 // assembly. All versions give the same model, bit for bit.
+//
+// logistic sets the pairs of rows from their margins, labels and weights, which
+// may be nil, on the grids g and h.
+//
+// screenColumns gives the highest quotients of a screen from both ends of four
+// columns. It exists in assembly alone: in Go it would cost what it saves.
+//
+// explain adds one tree's part to each column's credits. It overwrites the
+// edges after rootEdge. Its versions differ by rounding.
+//
+// subtractPairs takes each of by away from its place in from.
 //
 // accumulate adds the pair of each of rows to the row's bin in every lane.
 //
@@ -14,14 +25,21 @@ package gbdt
 // must be as long as rows.
 
 // accumulateGo is accumulate for any processor.
-func accumulateGo(sums *groupSums, codes [][groupWidth]uint8, pairs []pair, rows []uint32) {
+func accumulateGo(sums *groupSums, codes [][groupWidth]code, pairs []pair, rows []uint32) {
 	for _, row := range rows {
-		code, p := &codes[row], pairs[row]
-		a, b, c, d := &sums[0][code[0]], &sums[1][code[1]], &sums[2][code[2]], &sums[3][code[3]]
+		in, p := &codes[row], pairs[row]
+		a, b, c, d := &sums[0][in[0].bin()], &sums[1][in[1].bin()], &sums[2][in[2].bin()], &sums[3][in[3].bin()]
 		*a = a.add(p)
 		*b = b.add(p)
 		*c = c.add(p)
 		*d = d.add(p)
+	}
+}
+
+// subtractPairsGo is subtractPairs for any processor.
+func subtractPairsGo(from, by []pair) {
+	for i, p := range by {
+		from[i] = from[i].sub(p)
 	}
 }
 

@@ -4,12 +4,64 @@ package gbdt
 
 import "golang.org/x/sys/cpu"
 
-var useAVX = cpu.X86.HasAVX && cpu.X86.HasPOPCNT
+var (
+	useAVX    = cpu.X86.HasAVX2 && cpu.X86.HasPOPCNT
+	canScreen = useAVX
+)
 
 // The assembly checks no bounds: each of rows must index codes, pairs and marks.
 
 //go:noescape
-func accumulate(sums *groupSums, codes [][groupWidth]uint8, pairs []pair, rows []uint32)
+func accumulateAVX(sums *groupSums, codes [][groupWidth]code, pairs []pair, rows []uint32)
+
+func accumulate(sums *groupSums, codes [][groupWidth]code, pairs []pair, rows []uint32) {
+	if useAVX {
+		accumulateAVX(sums, codes, pairs, rows)
+	} else {
+		accumulateGo(sums, codes, pairs, rows)
+	}
+}
+
+//go:noescape
+func subtractAVX(from, by []pair)
+
+func subtractPairs(from, by []pair) {
+	done := 0
+	if useAVX {
+		done = len(by) &^ 3
+		subtractAVX(from[:done], by[:done])
+	}
+	subtractPairsGo(from[done:], by[done:])
+}
+
+//go:noescape
+func logisticAVX2(pairs []pair, margins, labels, weights []float64, gGrid, hGrid *grid)
+
+func logistic(pairs []pair, margins, labels, weights []float64, g, h *grid) {
+	done := 0
+	if useAVX {
+		done = len(pairs) &^ 3
+		logisticAVX2(pairs[:done], margins, labels, weights, g, h)
+	}
+	if weights != nil {
+		weights = weights[done:]
+	}
+	logisticGo(pairs[done:], margins[done:], labels[done:], weights, g, h)
+}
+
+//go:noescape
+func explainAVX2(forks []fork, q *quadrature, row []float32, edges []edge, credits []vec)
+
+func explain(forks []fork, q *quadrature, row []float32, edges []edge, credits []vec) {
+	if useAVX {
+		explainAVX2(forks, q, row, edges, credits)
+	} else {
+		explainGo(forks, q, row, edges, credits)
+	}
+}
+
+//go:noescape
+func screenColumns(c *screen, columns *[screenWidth]*uint32, rows int, highest *[screenWidth][2]float32)
 
 //go:noescape
 func skipAVX(s *sieve, pairs []pair, rows []uint32, left pair) (skipped int, sum pair)

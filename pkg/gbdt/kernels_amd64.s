@@ -3,36 +3,57 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// A pair is 16 bytes, so SSE2, which every amd64 has, adds one in a single
-// instruction. A lane of 256 pairs is 4096 bytes.
+// A pair is 16 bytes, and is added in one instruction. A lane of 256 pairs is 4096 bytes.
 #define ADD_TO_LANE(lane) \
-	MOVBLZX lane(SI)(AX*4), R8;        \
-	SHLL    $4, R8;                    \
-	MOVUPD  (lane*4096)(DI)(R8*1), X1; \
-	ADDPD   X0, X1;                    \
-	MOVUPD  X1, (lane*4096)(DI)(R8*1)
+	MOVWLZX (lane*2)(SI)(AX*8), R8;        \
+	VADDPD  (lane*4096)(DI)(R8*8), X0, X1; \
+	VMOVUPD X1, (lane*4096)(DI)(R8*8)
 
-// func accumulate(sums *groupSums, codes [][4]uint8, pairs []pair, rows []uint32)
-TEXT ·accumulate(SB), NOSPLIT, $0-80
-	MOVQ  sums+0(FP), DI
-	MOVQ  codes_base+8(FP), SI
-	MOVQ  pairs_base+32(FP), DX
-	MOVQ  rows_base+56(FP), BX
-	MOVQ  rows_len+64(FP), CX
-	TESTQ CX, CX
-	JZ    done
+// func accumulateAVX(sums *groupSums, codes [][4]code, pairs []pair, rows []uint32)
+TEXT ·accumulateAVX(SB), NOSPLIT, $0-80
+	MOVQ sums+0(FP), DI
+	MOVQ codes_base+8(FP), SI
+	MOVQ pairs_base+32(FP), DX
+	MOVQ rows_base+56(FP), BX
+	MOVQ rows_len+64(FP), CX
+	LEAQ (BX)(CX*4), BX
+	NEGQ CX
+	JZ   done
 
 next:
-	MOVL   (BX), AX       // The row.
-	LEAQ   (AX)(AX*1), R8
-	MOVUPD (DX)(R8*8), X0 // Its pair.
+	MOVL    (BX)(CX*4), AX // The row.
+	LEAQ    (AX)(AX*1), R8
+	VMOVUPD (DX)(R8*8), X0 // Its pair.
 	ADD_TO_LANE(0)
 	ADD_TO_LANE(1)
 	ADD_TO_LANE(2)
 	ADD_TO_LANE(3)
-	ADDQ   $4, BX
-	DECQ   CX
-	JNZ    next
+	INCQ    CX
+	JNZ     next
+
+done:
+	RET
+
+// func subtractAVX(from, by []pair)
+//
+// The length is a multiple of four.
+TEXT ·subtractAVX(SB), NOSPLIT, $0-48
+	MOVQ from_base+0(FP), DI
+	MOVQ by_base+24(FP), SI
+	MOVQ by_len+32(FP), CX
+	SHLQ $4, CX
+	JZ   done
+
+next:
+	VMOVUPD -32(DI)(CX*1), Y0
+	VMOVUPD -64(DI)(CX*1), Y1
+	VSUBPD  -32(SI)(CX*1), Y0, Y0
+	VSUBPD  -64(SI)(CX*1), Y1, Y1
+	VMOVUPD Y0, -32(DI)(CX*1)
+	VMOVUPD Y1, -64(DI)(CX*1)
+	SUBQ    $64, CX
+	JNZ     next
+	VZEROUPPER
 
 done:
 	RET

@@ -1,6 +1,7 @@
 package gbdt
 
 import (
+	"math"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -24,9 +25,9 @@ func TestAccumulateMatchesPortableVersion(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 1))
 	for range 200 {
 		pairs, rows, _ := randomRows(r)
-		codes := make([][groupWidth]uint8, len(pairs))
+		codes := make([][groupWidth]code, len(pairs))
 		for i := range len(codes) * groupWidth {
-			codes[i/groupWidth][i%groupWidth] = uint8(r.Uint32())
+			codes[i/groupWidth][i%groupWidth] = codeOf(r.IntN(maxBins))
 		}
 		var got, want groupSums
 		accumulate(&got, codes, pairs, rows)
@@ -70,5 +71,16 @@ func TestPartitionRowsKeepsTheOrder(t *testing.T) {
 		if !slices.Equal(rows[:left], sides[1]) || !slices.Equal(rows[left:], sides[0]) {
 			t.Fatalf("got %v and %v, want %v and %v", rows[:left], rows[left:], sides[1], sides[0])
 		}
+	}
+}
+
+func TestExpOfIsWithinAFewUnitsOfTheLastPlace(t *testing.T) {
+	for x := -700.0; x <= 700; x += 0.0137 {
+		if got, want := expOf(x), math.Exp(x); math.Abs(got/want-1) > 1e-15 {
+			t.Fatalf("expOf(%v) = %v, want %v", x, got, want)
+		}
+	}
+	if low, high := expOf(math.Inf(-1)), expOf(math.Inf(1)); !(low > 0 && low < 1e-300 && high > 1e300) || math.IsInf(high, 1) {
+		t.Errorf("the extremes give %v and %v", low, high)
 	}
 }

@@ -16,10 +16,12 @@ type Model struct {
 	baseScore float32
 	trees     []tree
 
-	base     float64 // The margin of baseScore.
-	treeMean float64 // The sum of the trees' cover-weighted means.
-	depth    int     // Of the deepest tree.
-	points   []quadrature
+	base      float64 // The margin of baseScore.
+	treeMean  float64 // The sum of the trees' cover-weighted means.
+	depth     int     // Of the deepest tree.
+	points    []quadrature
+	forks     [][]fork // Of each tree.
+	mostForks int
 }
 
 // newModel returns a model without trees.
@@ -31,7 +33,10 @@ func newModel(o Objective, columns int, names []string, baseScore float32) *Mode
 func (m *Model) with(trees ...tree) *Model {
 	out := *m
 	out.trees = slices.Concat(m.trees, trees)
+	out.forks = append(make([][]fork, 0, len(out.trees)), m.forks...)
 	for _, t := range trees {
+		forks := t.forks()
+		out.forks, out.mostForks = append(out.forks, forks), max(out.mostForks, len(forks))
 		mean, depth := t.summary(0)
 		out.treeMean += mean
 		out.depth = max(out.depth, depth)

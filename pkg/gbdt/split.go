@@ -77,7 +77,7 @@ func (p *Params) score(sum pair, w float64) float64 {
 }
 
 // search keeps the best of the splits that a finder proposes for one node.
-// Among equals the first stays.
+// Among equals the first column's stays, and within a column the first.
 type search struct {
 	params *Params
 	sum    pair
@@ -137,7 +137,8 @@ func (s *search) consider(left pair, column, position int, missingLeft bool) {
 	}
 	leftWeight, rightWeight := p.leafWeight(left, s.bounds), p.leafWeight(right, s.bounds)
 	gain := p.score(left, leftWeight) + p.score(right, rightWeight) - s.score
-	if gain <= s.best.gain || gain <= minGain || gain < p.Gamma || p.monotone(column)*(rightWeight-leftWeight) < 0 {
+	better := gain > s.best.gain || gain == s.best.gain && column < s.best.column
+	if !better || gain <= minGain || gain < p.Gamma || p.monotone(column)*(rightWeight-leftWeight) < 0 {
 		return
 	}
 	s.best = split{gain: gain, left: left, column: column, position: position, missingLeft: missingLeft}

@@ -128,7 +128,7 @@ func TestBinsAreOrderedAndBalanced(t *testing.T) {
 			}
 			var counts [maxBins]int
 			for i, v := range d.Features {
-				bin := group.codes[i][0]
+				bin := group.codes[i][0].bin()
 				counts[bin]++
 				if v < column.low[bin] || v > column.high[bin] || isMissing(v) && bin != missingBin {
 					t.Fatalf("%v is in bin %d, from %v to %v", v, bin, column.low[bin], column.high[bin])
