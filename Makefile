@@ -152,7 +152,8 @@ bench-booster: ## Compare pkg/gbdt with XGBoost 3 (needs micromamba)
 	$(INTEGRATION) -run '^$$' -bench AgainstXGBoost -benchtime 7x -timeout 30m ./pkg/gbdt
 
 .PHONY: bench-backtest
-bench-backtest: debian-packages ## Compare a backtest with the same retraining in XGBoost
+bench-backtest: debian-packages ## Compare a backtest with the same retraining in XGBoost, and with one on ten times the intervals
+	go test -run '^$$' -bench ShortIntervals -benchtime 1x ./pkg/internal/forecast
 	$(INTEGRATION) -v -run '^$$' -bench AgainstXGBoost -benchtime 3x ./pkg/internal/lab/study/backtest
 
 .PHONY: bench-signals

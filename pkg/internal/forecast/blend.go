@@ -92,7 +92,8 @@ var (
 	// firstWeights hold until there are errors to go by. They trust the queue, or
 	// else the first incident would be muted.
 	firstWeights = Opinions{OfQueue: 0.45, Corrected: 0.55}
-	// leastPull is the least sum of squared errors that counts as much as they do.
+	// leastPull is the least strength, as a sum of squared errors, with which the
+	// weights are held to those.
 	leastPull = 0.002
 	// eventfulMemory is the number of eventful intervals after which an error
 	// counts for a third. Quiet ones leave the weights as they are.

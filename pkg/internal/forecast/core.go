@@ -11,6 +11,7 @@ import (
 
 	"github.com/failcast/failcast/pkg/internal/forecast/incident"
 	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/learn"
 	"github.com/failcast/failcast/pkg/internal/queue"
 	"github.com/failcast/failcast/pkg/internal/source"
 )
@@ -39,10 +40,11 @@ type Core struct {
 	journal *history.Journal
 	history *history.History
 	tracker *queue.Tracker
-	// standard keeps the memory of model Default even while another is in use.
-	standard *defaultModel
-	warner   *incident.Warner
-	board    *scoreboard
+	// byDefault is model Default, whose memory is kept even while another is in use.
+	byDefault  *defaultModel
+	thesisFits learn.Fits
+	warner     *incident.Warner
+	board      *scoreboard
 
 	cut int64
 	// learnt is the last cut that was learnt from, and late holds the requests
@@ -78,10 +80,10 @@ func New(opts Options) (*Core, error) {
 	c.board = &scoreboard{history: c.history, journal: c.journal}
 	c.tracker = queue.NewTracker(c.history, c.opts.ofQueue())
 	var err error
-	if c.standard, err = newDefaultModel(c.history, c.journal, c.opts); err != nil {
+	if c.byDefault, err = newDefaultModel(c.history, c.journal, c.opts); err != nil {
 		return nil, err
 	}
-	if c.warner, err = incident.NewWarner(c.history, c.journal, columnNames(c.standard.signals().Features()), c.standard.signals().AppendRow); err != nil {
+	if c.warner, err = incident.NewWarner(c.history, c.journal, columnNames(c.byDefault.signals().Features()), c.byDefault.signals().AppendRow); err != nil {
 		return nil, err
 	}
 	c.snapshot = c.newSnapshot(c.history.At(0), c.settledClaims())
@@ -102,7 +104,8 @@ func (c *Core) Reconfigure(opts Options) error {
 		return errors.New("the interval and the signals cannot change while a target runs")
 	}
 	opts.Live, opts.Stored = c.opts.Live, c.opts.Stored
-	c.opts, c.standard.opts, c.current = opts, opts, false
+	c.opts, c.byDefault.opts, c.current = opts, opts, false
+	c.thesisFits = learn.Fits{}
 	c.history.SetEstimated(!opts.HasLog)
 	c.tracker.Configure(opts.ofQueue())
 	return nil
@@ -113,9 +116,9 @@ func (c *Core) model() model {
 	case Last:
 		return lastModel{c.history}
 	case Thesis:
-		return thesisModel{c.history, c.opts}
+		return thesisModel{c.history, c.opts, &c.thesisFits}
 	}
-	return c.standard
+	return c.byDefault
 }
 
 // AddRequest records a request that has ended. It may be late, or ahead of the
@@ -160,7 +163,7 @@ func (c *Core) Advance(now time.Time) *Snapshot {
 	if cut == c.cut && c.current {
 		return c.snapshot
 	}
-	q := c.close(cut)
+	q := c.moveCut(cut)
 	s := c.report(q)
 	c.board.keep(cut, s.Forecasts)
 	s.Recent = c.board.recent(cut, c.opts.Horizons[0])
@@ -184,16 +187,16 @@ func (c *Core) report(q *queue.State) *Snapshot {
 	return s
 }
 
-// close moves the cut, and lets go of what has become too old. It returns the
-// queue at the cut, or nil if nobody has a use for it.
-func (c *Core) close(cut int64) (q *queue.State) {
+// moveCut learns from the intervals before a new cut, and lets go of what has become
+// too old. It returns the queue at the cut, or nil if nobody has a use for it.
+func (c *Core) moveCut(cut int64) (q *queue.State) {
 	c.cut = cut
-	switch needed := c.standard.warmUp(); {
+	switch needed := c.byDefault.warmUp(); {
 	case c.opts.Model != Default && !c.opts.Live:
 	case c.intervalsWithRequests(needed) < needed:
 		// A log may yet turn up with its past, so learning waits for traffic.
 		if q = c.tracker.Peek(c.history.Grid().Start(cut)); q.Stalled() {
-			c.standard.look(cut, q)
+			c.byDefault.look(cut, q)
 		}
 	default:
 		q = c.learn(cut)
@@ -222,9 +225,9 @@ func (c *Core) learn(cut int64) (q *queue.State) {
 		}
 		// An interval without records makes no example, so that reading the past at
 		// once gives the same ones as living through it.
-		if c.standard.look(next, q); len(c.history.Details(next-1, next)) > 0 {
-			c.standard.remember(next)
-			c.warner.Observe(c.opts.Incident, c.standard.evidence(next, c.opts.Incident.Reach(), 1))
+		if c.byDefault.look(next, q); len(c.history.Details(next-1, next)) > 0 {
+			c.byDefault.remember(next)
+			c.warner.Observe(c.opts.Incident, c.byDefault.evidence(next, c.opts.Incident.Reach(), 1))
 		}
 	}
 	c.learnt = cut
@@ -279,11 +282,11 @@ func (c *Core) forecast(s *Snapshot, settled [][]settledClaim) (err error) {
 	if c.opts.Model != Default {
 		return nil
 	}
-	s.basis, s.Usual, s.Trust = c.standard.outlook, s.Queue.State.Usual, s.Forecasts[0].Weights.trust()
-	s.Diagnosis = c.standard.diagnosis(s.Forecasts)
+	s.basis, s.Usual, s.Trust = c.byDefault.outlook, s.Queue.State.Usual, s.Forecasts[0].Weights.trust()
+	s.Diagnosis = c.byDefault.diagnosis(s.Forecasts)
 	// An incident of the queue's length can be foreseen only while that is known.
 	if d := c.opts.Incident; s.Queue.Known || !d.OfQueue() {
-		s.Incident, err = c.warner.Forecast(d, c.standard.evidence(c.cut, d.Reach(), s.Trust), c.opts.windowStart(c.cut))
+		s.Incident, err = c.warner.Forecast(d, c.byDefault.evidence(c.cut, d.Reach(), s.Trust), c.opts.windowStart(c.cut))
 	}
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/failcast/failcast/pkg/gbdt"
 	"github.com/failcast/failcast/pkg/internal/lab/sim"
 	"github.com/failcast/failcast/pkg/internal/lab/sim/engine"
 	"github.com/failcast/failcast/pkg/internal/lab/sim/workload"
@@ -194,5 +195,47 @@ func TestALogThatIsAlwaysLateTeachesTheDeadline(t *testing.T) {
 	}
 	if got := c.Snapshot().Deadlines; len(got) != 1 || got[0].After != deadline {
 		t.Errorf("deadlines = %v, want %v", got, deadline)
+	}
+}
+
+// Training is most of a backtest's work, and its cost goes by the rows.
+func TestTenTimesTheIntervalsTrainOnTenTimesTheRows(t *testing.T) {
+	rec := simulate(t, engine.Small(), workload.Schedule{workload.Steady(80*time.Minute, 2)}, 1)
+	rows := func(interval time.Duration) (total int) {
+		opts := both()
+		opts.Model, opts.Interval, opts.Horizons, opts.Recipe = Thesis, interval, []int{1}, Recipe{Lags: 2, Trees: 2, MaxDepth: 2, LearningRate: 0.3}
+		c, last := newCore(t, opts, rec), (*gbdt.Model)(nil)
+		for now := minute(20); now.Before(minute(80)); now = now.Add(interval) {
+			c.Advance(now)
+			if p, err := c.model().predict(c.cut, 1); err == nil && p.booster != last {
+				total, last = total+p.rows, p.booster
+			}
+		}
+		return total
+	}
+	if long, short := rows(30*time.Second), rows(3*time.Second); long == 0 || short > 12*long {
+		t.Errorf("%d rows are trained on with intervals of 30 s, and %d with 3 s", long, short)
+	}
+}
+
+// BenchmarkShortIntervals reports how many times as long a backtest's three models
+// take with intervals of 3 s as with 30 s.
+func BenchmarkShortIntervals(b *testing.B) {
+	const minutes = 3 * 35
+	rec := simulate(b, engine.Small(), slices.Concat(overload, overload, overload), 1)
+	took := func(interval time.Duration) float64 {
+		began := time.Now()
+		for _, model := range []Model{Default, Thesis, Last} {
+			opts := both()
+			opts.Model, opts.Interval, opts.Horizons = model, interval, []int{1}
+			c := newCore(b, opts, rec)
+			for now := minute(0); now.Before(minute(minutes)); now = now.Add(interval) {
+				c.Advance(now)
+			}
+		}
+		return time.Since(began).Seconds()
+	}
+	for b.Loop() {
+		b.ReportMetric(took(3*time.Second)/took(30*time.Second), "times-as-long")
 	}
 }

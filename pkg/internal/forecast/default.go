@@ -109,15 +109,14 @@ func (m *defaultModel) remember(cut int64) {
 
 func (m *defaultModel) predict(cut int64, horizon int) (prediction, error) {
 	v, q := m.views[slices.Index(m.opts.Horizons, horizon)], questionOf(horizon)
-	from := m.opts.windowStart(cut)
-	p := prediction{
-		features: m.features, row: m.learner.Row(cut, learn.View{Row: v.row}), requests: v.requests, spread: v.spread,
-		training: func() gbdt.Dataset { return m.learner.Dataset(q, from, cut) },
-		opinions: recentOpinions(m.history, cut, horizon), weighed: true,
+	fit, err := m.learner.Fit(q, m.opts.windowStart(cut), cut)
+	if err != nil {
+		return prediction{}, err
 	}
-	var err error
-	if p.booster, p.rows, err = m.learner.Booster(q, from, cut); err != nil {
-		return p, err
+	p := prediction{
+		booster: fit.Booster, rows: fit.Rows, features: m.features, row: m.learner.Row(cut, learn.View{Row: v.row}), requests: v.requests, spread: v.spread,
+		training: func() gbdt.Dataset { return m.learner.Dataset(q, fit.From, fit.To) },
+		opinions: recentOpinions(m.history, cut, horizon), weighed: true,
 	}
 	if v.queue.Outage {
 		// Outages are too rare to learn from, and leave nothing to correct or weigh.

@@ -47,7 +47,7 @@ func (c *Core) record(k history.Key) Record {
 	case history.KindLearnt:
 		r.Learnt = &Learnt{c.learnt, c.tracker.Learnt()}
 	case history.KindRateExample:
-		r.Example = c.standard.learner.Example(k.Index)
+		r.Example = c.byDefault.learner.Example(k.Index)
 	case history.KindIncidentExample:
 		r.Example = c.warner.Example(k.Index)
 	case history.KindRound:
@@ -68,7 +68,7 @@ func (c *Core) Restore(r Record) error {
 		c.learnt = r.Learnt.Cut
 		c.tracker.Restore(r.Learnt.Queue)
 	case r.Example != nil && r.Key.Kind == history.KindRateExample:
-		c.standard.learner.Restore(*r.Example)
+		c.byDefault.learner.Restore(*r.Example)
 	case r.Example != nil:
 		c.warner.Restore(*r.Example)
 	case r.Round != nil:

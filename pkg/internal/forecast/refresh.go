@@ -51,7 +51,7 @@ func (c *Core) Refresh(now time.Time) *Snapshot {
 	q := c.tracker.Glance(now)
 	if c.opts.Model == Default && !sameStalls(q, before.Queue.State) {
 		q = c.tracker.Peek(now)
-		c.standard.look(c.cut, q)
+		c.byDefault.look(c.cut, q)
 		c.snapshot = c.report(q)
 		c.snapshot.Recent = before.Recent
 		return c.snapshot

@@ -7,6 +7,7 @@ import (
 
 	"github.com/failcast/failcast/pkg/gbdt"
 	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/learn"
 )
 
 // Recipe holds the hyperparameters of the paper's model.
@@ -65,6 +66,9 @@ func (l Lagged) Features() []Feature {
 
 // AppendRow appends what is known when the intervals before cut have closed.
 func (l Lagged) AppendRow(dst []float32, cut int64) []float32 {
+	if len(l.Aggregates) == 0 {
+		return dst
+	}
 	for lag := range int64(l.Lags) {
 		iv := l.History.At(cut - 1 - lag)
 		for _, a := range l.Aggregates {
@@ -100,6 +104,7 @@ func (l Lagged) Dataset(from, to int64, horizon int) (gbdt.Dataset, []int64) {
 type thesisModel struct {
 	history *history.History
 	opts    Options
+	fits    *learn.Fits
 }
 
 func (thesisModel) warmUp() int { return 30 }
@@ -107,14 +112,25 @@ func (thesisModel) warmUp() int { return 30 }
 func (m thesisModel) predict(cut int64, horizon int) (prediction, error) {
 	aggregates := slices.Concat(history.PaperAggregates, history.SignalAggregates(m.opts.Signals))
 	lagged := Lagged{m.history, aggregates, m.opts.Recipe.Lags}
-	data, _ := lagged.Dataset(m.opts.windowStart(cut), cut, horizon)
-	if len(data.Labels) == 0 {
-		return prediction{}, errors.New("the window holds no interval with requests")
+	trainer := learn.Trainer{
+		Dataset: func(from, to int64) gbdt.Dataset {
+			data, _ := lagged.Dataset(from, to, horizon)
+			return data
+		},
+		Train: func(data gbdt.Dataset) (*gbdt.Model, error) {
+			if len(data.Labels) == 0 {
+				return nil, nil
+			}
+			return gbdt.Train(data, m.opts.Recipe.Params())
+		},
 	}
-	booster, err := gbdt.Train(data, m.opts.Recipe.Params())
+	fit, err := m.fits.Get(m.history, questionOf(horizon), m.opts.windowStart(cut), cut, trainer)
+	if err == nil && fit.Rows == 0 {
+		err = errors.New("the window holds no interval with requests")
+	}
 	return prediction{
-		booster: booster, features: lagged.Features(), row: lagged.AppendRow(nil, cut), rows: len(data.Labels),
-		training: func() gbdt.Dataset { return data },
+		booster: fit.Booster, features: lagged.Features(), row: lagged.AppendRow(nil, cut), rows: fit.Rows,
+		training: func() gbdt.Dataset { return trainer.Dataset(fit.From, fit.To) },
 		requests: recentRequests(m.history, cut), spread: math.NaN(),
 	}, err
 }

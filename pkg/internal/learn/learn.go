@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/failcast/failcast/pkg/gbdt"
 	"github.com/failcast/failcast/pkg/internal/history"
@@ -81,18 +80,12 @@ type Learner struct {
 	history  *history.History
 	journal  *history.Journal
 	examples []Example // Sorted by cut.
-	fits     map[Question]fit
-}
-
-type fit struct {
-	from, to int64
-	booster  *gbdt.Model
-	rows     int
+	fits     Fits
 }
 
 // New returns a Learner that has seen nothing. The journal may be nil.
 func New(task Task, h *history.History, j *history.Journal) *Learner {
-	return &Learner{task: task, history: h, journal: j, fits: map[Question]fit{}}
+	return &Learner{task: task, history: h, journal: j}
 }
 
 // Observe keeps the views of a cut, in place of any from then or later, and thins
@@ -166,31 +159,17 @@ func (l *Learner) Dataset(q Question, from, to int64) gbdt.Dataset {
 	return data
 }
 
-// Booster returns the estimate with its correction, as trained on the Dataset, and
-// the number of rows in that. Short intervals share one training among the cuts of
-// half a minute, so that their number does not multiply its cost.
-func (l *Learner) Booster(q Question, from, to int64) (*gbdt.Model, int, error) {
-	const every, mostShared = 30 * time.Second, 10
-	if shared := min(int64(every/l.history.Grid().Interval()), mostShared); shared > 1 && len(l.examples) > 2*mostShared {
-		if to -= (to%shared + shared) % shared; from != math.MinInt64 {
-			from -= (from%shared + shared) % shared
-		}
-		if f, ok := l.fits[q]; ok && f.from == from && f.to == to {
-			return f.booster, f.rows, nil
-		}
-	}
-	data := l.Dataset(q, from, to)
-	f := fit{from, to, l.task.Params.Start, len(data.Labels)}
-	if l.teaches(data) {
-		var err error
-		if f.booster, err = gbdt.Train(data, l.task.Params); err != nil {
-			return nil, 0, err
-		}
-	}
-	if l.history.Grid().Interval() < every {
-		l.fits[q] = f
-	}
-	return f.booster, f.rows, nil
+// Fit returns the estimate with its correction, as trained on the Dataset.
+func (l *Learner) Fit(q Question, from, to int64) (Fit, error) {
+	return l.fits.Get(l.history, q, from, to, Trainer{
+		Dataset: func(from, to int64) gbdt.Dataset { return l.Dataset(q, from, to) },
+		Train: func(data gbdt.Dataset) (*gbdt.Model, error) {
+			if !l.teaches(data) {
+				return l.task.Params.Start, nil
+			}
+			return gbdt.Train(data, l.task.Params)
+		},
+	})
 }
 
 // teaches reports whether any row was not quiet. A booster on the others would

@@ -46,8 +46,8 @@ func TestThinningKeepsEventsAndTheirShare(t *testing.T) {
 
 func TestQuietPastTrainsNothing(t *testing.T) {
 	l := observed(t, 50, func(int64) float64 { return 0 })
-	if booster, rows, err := l.Booster(Question{Window: 1}, math.MinInt64, 40); err != nil || booster != l.task.Params.Start || rows != 39 {
-		t.Errorf("%d rows gave a booster of %d trees, and the error %v", rows, booster.NumTrees(), err)
+	if f, err := l.Fit(Question{Window: 1}, math.MinInt64, 40); err != nil || f.Booster != l.task.Params.Start || f.Rows != 39 {
+		t.Errorf("%d rows gave a booster of %d trees, and the error %v", f.Rows, f.Booster.NumTrees(), err)
 	}
 }
 

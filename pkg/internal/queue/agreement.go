@@ -36,7 +36,7 @@ func (a Agreement) keepsAbandoned() bool {
 	return a.Lingering.Top > 0.5*a.Lingering.Bottom+3
 }
 
-// dropsAbandoned reports whether it is known not to.
+// dropsAbandoned reports whether the engine is known to end a request when its client leaves.
 func (a Agreement) dropsAbandoned() bool {
 	return a.Lingering.Bottom > enoughLingering && a.Lingering.or(1) < 0.25
 }

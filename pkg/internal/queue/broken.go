@@ -10,8 +10,8 @@ import (
 // A stream has its status before its first token, so a proxy logs one that breaks
 // later as a 200. The engine's side shows when that must have happened.
 
-// breakage is the steps from ≤ k < to in which a replica can have finished nothing
-// that had started before step began.
+// breakage is a time in which a replica's streams broke: the steps from ≤ k < to.
+// It concerns the requests that had started before step began.
 type breakage struct {
 	replica         int
 	from, to, began int
@@ -113,8 +113,9 @@ func (x examiner) crashes(i int, r *replica) (found []breakage) {
 	return found
 }
 
-// doubtfulFrom returns the step from which the log claims far more successes than
-// the engines count, so lately that a crash cannot be told yet. Without one it returns now.
+// doubtfulFrom looks at the last few steps, where it is too soon to recognise a crash.
+// If the log claims far more successes in them than the engines count, it returns the
+// first of them, and otherwise now.
 func (x examiner) doubtfulFrom() int {
 	const fewest = 8
 	from := max(x.now-3*x.scrapeReach(), 0)

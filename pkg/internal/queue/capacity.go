@@ -59,12 +59,12 @@ func (s *State) ServiceTime() float64 {
 	return s.coverage * batch / s.throughput(s.workload(), batch)
 }
 
-// TimelyCapacity returns the requests that one usual replica can finish in a second
-// while no more than the share tolerated of them miss a total deadline for the size
-// of its batch. Cautious is the rate at a batch half as large again as any that was
-// seen, and likely that at the largest that it is believed to run. They are equal once it has been seen full.
+// TimelyCapacity returns the requests that one usual replica can finish in a second,
+// with a batch so small that no more than the share tolerated of them run into a total
+// deadline. Until a replica has been seen full, its largest batch is a guess: likely
+// takes fullBatch for it, and cautious 1.5 times the largest that was seen.
 func (s *State) TimelyCapacity(tolerated float64) (cautious, likely float64) {
-	const stride = 1.5
+	const beyondSeen = 1.5
 	w, batch := s.workload(), s.fullBatch()
 	// Some answers are too long for the deadline at any load.
 	for least := s.tooSlow(w, 1); batch > 1 && s.tooSlow(w, batch) > least+tolerated; {
@@ -74,7 +74,7 @@ func (s *State) TimelyCapacity(tolerated float64) (cautious, likely float64) {
 	if _, measured := s.ReplicaCapacity(); measured {
 		return likely, likely
 	}
-	return s.throughput(w, min(batch, stride*s.peak)), likely
+	return s.throughput(w, min(batch, beyondSeen*s.peak)), likely
 }
 
 // Headroom returns the share by which traffic could grow, for good, before the

@@ -25,8 +25,8 @@ func (l levels) quantile(u float64) int {
 	return len(l) - 1
 }
 
-// trackLevel follows a quantity that holds a level, and between two periods draws
-// a new one from the prior with the chance change. Given the log-likelihood of
+// trackLevel follows a quantity that holds a level for a while. Change is the chance
+// that it draws a new one from the prior between two periods. Given the log-likelihood of
 // each level in each period, it returns each period's distribution in hindsight,
 // by the forward-backward algorithm. It overwrites its argument.
 func trackLevel(prior levels, change float64, logLikelihoods [][]float64) []levels {
@@ -61,7 +61,7 @@ func trackLevel(prior levels, change float64, logLikelihoods [][]float64) []leve
 
 // steadyWindow returns for how many of the last steps the ratio of counts to
 // exposures has held. The window doubles for as long as its older half agrees with
-// the newer, within the noise of a Poisson process and a tenth.
+// the newer, within the noise of a Poisson process and a slack.
 func steadyWindow(counts, exposures []float64) (steps int) {
 	const deviations, slack = 2.5, 0.05
 	n := len(counts)

@@ -66,16 +66,16 @@ func (p past) rate(k, steps int) float64 {
 
 // precedents returns ways in which arrivals could go on over the coming steps: what
 // followed the moments of the last hours that were most like the present, scaled to
-// its level. Per is the number of steps in a minute or an interval. A recent moment
-// may cover only the least steps.
+// its level. Per is the number of steps in a minute or an interval. A moment counts if
+// at least shortest steps have passed since, so its future may be cut short.
 //
 // Moments are alike when their arrivals were, over three spans, and when the
 // requests then in flight took as long to clear as the present ones will in
 // clearing steps. The latter matters because many clients wait for their
 // answers before they send more.
-func (p past) precedents(t *traffic, per, least, steps int, clearing float64) [][]float64 {
+func (p past) precedents(t *traffic, per, shortest, steps int, clearing float64) [][]float64 {
 	now := len(p.before) - 1
-	last := now - least - t.blind
+	last := now - shortest - t.blind
 	if last <= 2*per {
 		return nil
 	}

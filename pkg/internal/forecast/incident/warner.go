@@ -66,7 +66,7 @@ func (w *Warner) Observe(d Definition, e Evidence) {
 // Forecast learns from the examples since the interval from, and forecasts from the evidence.
 func (w *Warner) Forecast(d Definition, e Evidence, from int64) (*Forecast, error) {
 	w.usual = e.Usual
-	booster, _, err := w.Booster(d.question(), from, e.Cut)
+	fit, err := w.Fit(d.question(), from, e.Cut)
 	if err != nil {
 		return nil, err
 	}
@@ -74,7 +74,7 @@ func (w *Warner) Forecast(d Definition, e Evidence, from int64) (*Forecast, erro
 	past := d.pastLevels(w.history, e.Cut)
 	row := w.Row(e.Cut, learn.View{Row: d.appendRow(nil, &e, past)})
 	f := &Forecast{Definition: d, Prior: learn.Sigmoid(w.start.Margin(row)), Ongoing: d.Reached(w.history.At(e.Cut - 1))}
-	correction := booster.Margin(row) - w.start.Margin(row)
+	correction := fit.Booster.Margin(row) - w.start.Margin(row)
 
 	// A shorter window can be no likelier to hold an incident.
 	within, limit := make([]float64, d.Window), 1.0

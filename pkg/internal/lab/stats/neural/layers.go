@@ -61,14 +61,6 @@ func ReLU() Layer {
 	}}
 }
 
-// Tanh returns the activation tanh(x).
-func Tanh() Layer {
-	return &elementwise{apply: func(x float64, _ bool) (y, slope float64) {
-		y = math.Tanh(x)
-		return y, 1 - y*y
-	}}
-}
-
 // Dropout returns a layer that, while training, zeroes each value with the
 // given probability, which must be below 1, and scales up the others to keep
 // the mean.

@@ -14,7 +14,7 @@ import (
 
 func TestGradientsMatchFiniteDifferences(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	network := neural.Network{neural.Dense(3, 8, rng), neural.ReLU(), neural.Dropout(0.5, rng), neural.Dense(8, 4, rng), neural.Tanh(), neural.Dense(4, 2, rng)}
+	network := neural.Network{neural.Dense(3, 8, rng), neural.ReLU(), neural.Dropout(0.5, rng), neural.Dense(8, 4, rng), neural.ReLU(), neural.Dense(4, 2, rng)}
 	example := neural.Example{Input: []float64{0.3, -1.2, 0.8}, Target: []float64{1, -2}}
 	if got := neuraltest.GradientError(network, neural.SquaredError, example); got > 1e-6 {
 		t.Errorf("gradient error is %g", got)
@@ -32,7 +32,7 @@ func TestLearnsExclusiveOr(t *testing.T) {
 		{[]float64{0, 0}, []float64{0}}, {[]float64{0, 1}, []float64{1}},
 		{[]float64{1, 0}, []float64{1}}, {[]float64{1, 1}, []float64{0}},
 	}
-	network := neural.Network{neural.Dense(2, 8, rng), neural.Tanh(), neural.Dense(8, 1, rng)}
+	network := neural.Network{neural.Dense(2, 8, rng), neural.ReLU(), neural.Dense(8, 1, rng)}
 	trainer := neural.NewTrainer(network, neural.SquaredError, 0.02)
 	for range 500 {
 		trainer.Epoch(examples, 3, rng)

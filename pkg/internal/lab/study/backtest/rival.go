@@ -10,6 +10,7 @@ import (
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/lab/stats/arima"
 	"github.com/failcast/failcast/pkg/internal/lab/stats/vecar"
+	"github.com/failcast/failcast/pkg/internal/learn"
 	"github.com/failcast/failcast/pkg/internal/stats/signal"
 )
 
@@ -118,7 +119,7 @@ func (r *run) arma() fitter {
 			fit = model.Refit
 		}
 		return func(cut int64) float64 {
-			return sigmoid(model.Forecast(y[from-r.first:cut-r.first], r.Horizon)[r.Horizon-1])
+			return learn.Sigmoid(model.Forecast(y[from-r.first:cut-r.first], r.Horizon)[r.Horizon-1])
 		}, nil
 	}
 }
@@ -139,19 +140,14 @@ func (r *run) vectorAR() fitter {
 			return nil, err
 		}
 		return func(cut int64) float64 {
-			return sigmoid(model.Forecast(rows[from-r.first:cut-r.first], r.Horizon)[r.Horizon-1][0])
+			return learn.Sigmoid(model.Forecast(rows[from-r.first:cut-r.first], r.Horizon)[r.Horizon-1][0])
 		}, nil
 	}
 }
 
-// Logit returns ln(p / (1 − p)), clipped to ±30 as in the paper.
-func Logit(p float64) float64 { return min(max(math.Log(p/(1-p)), -30), 30) }
-
-func sigmoid(x float64) float64 { return 1 / (1 + math.Exp(-x)) }
-
 // rateLogit is what the linear models forecast. They have no notion of a missing
 // value, so to them an interval without requests is one without failures.
-func rateLogit(iv history.Interval) float64 { return Logit(zeroIfMissing(iv.FailureRate())) }
+func rateLogit(iv history.Interval) float64 { return learn.Logit(zeroIfMissing(iv.FailureRate())) }
 
 func zeroIfMissing(v float64) float64 {
 	if math.IsNaN(v) {

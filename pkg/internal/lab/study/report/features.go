@@ -7,9 +7,9 @@ import (
 	"github.com/failcast/failcast/pkg/internal/forecast"
 	"github.com/failcast/failcast/pkg/internal/history"
 	"github.com/failcast/failcast/pkg/internal/lab/stats/hypothesis"
-	"github.com/failcast/failcast/pkg/internal/lab/study/backtest"
 	"github.com/failcast/failcast/pkg/internal/lab/study/explain"
 	"github.com/failcast/failcast/pkg/internal/lab/study/recording"
+	"github.com/failcast/failcast/pkg/internal/learn"
 )
 
 // significance is the p-value below which a test rejects its hypothesis.
@@ -32,7 +32,7 @@ func whole(rec *recording.Recording, a history.Aggregate) []float64 {
 }
 
 func testStationarity(rec *recording.Recording) []featureTest {
-	logit := history.Aggregate{Name: "failure_rate (logit)", Of: func(iv history.Interval) float64 { return backtest.Logit(iv.FailureRate()) }}
+	logit := history.Aggregate{Name: "failure_rate (logit)", Of: func(iv history.Interval) float64 { return learn.Logit(iv.FailureRate()) }}
 	var tests []featureTest
 	for _, a := range slices.Insert(rec.Aggregates(), 1, logit) {
 		result, err := hypothesis.ADF(whole(rec, a))
