@@ -152,7 +152,7 @@ func BenchmarkScoresOnFreshPools(b *testing.B) {
 		var near, far geometricMean
 		var worst float64
 		for seed := range uint64(24) {
-			p, err := corpus.DrawPool(b.Context(), 5000+seed)
+			p, err := corpus.DrawPool(b.Context(), 7000+seed)
 			if err != nil {
 				b.Fatal(err)
 			}

@@ -114,7 +114,7 @@ func (x examiner) crashes(i int, r *replica) (found []breakage) {
 }
 
 // doubtfulFrom looks at the last few steps, where it is too soon to recognise a crash.
-// If the log claims far more successes in them than the engines count, it returns the
+// If the log claims twice the successes in them that the engines count, it returns the
 // first of them, and otherwise now.
 func (x examiner) doubtfulFrom() int {
 	const fewest = 8
@@ -127,7 +127,7 @@ func (x examiner) doubtfulFrom() int {
 		}
 		surplus -= orZero(counted) * x.learnt.Agreement.coverage()
 	}
-	if surplus >= max(fewest, mostOfBatch*x.inside(from)*x.learnt.Agreement.coverage(), mostOfBatch*x.count(from, x.now, successes)) {
+	if surplus >= max(fewest, mostOfBatch*x.inside(from)*x.learnt.Agreement.coverage(), x.count(from, x.now, successes)/2) {
 		return from
 	}
 	return x.now

@@ -129,8 +129,21 @@ func (l *Limits) bound() float64 {
 	return bound
 }
 
-// engine returns the rules of service as far as they have been learnt.
-func (l *Learnt) engine() engine {
+// ignores reports whether the pool has lately been well past a bound, and has
+// rejected few requests. Then it was a rate limit that looked like one.
+func (t *timeline) ignores(bound float64) bool {
+	const wellPast, few, fewest = 1.2, 0.1, 20
+	var rejected Ratio
+	for k := max(t.now-t.lately(120), 0); k < t.now; k++ {
+		if t.load(k) > wellPast*bound {
+			rejected.add(1, t.outcomes[k][source.Rejected], t.outcomes[k].total())
+		}
+	}
+	return rejected.Bottom >= fewest && rejected.or(0) < few
+}
+
+// engine returns the rules of service as far as they have been learnt, and hold in a timeline.
+func (l *Learnt) engine(t *timeline) engine {
 	// A limit counts once it has been met in so many steps.
 	const met = 2
 	inf, limits := math.Inf(1), &l.Limits
@@ -144,6 +157,9 @@ func (l *Learnt) engine() engine {
 		e.slots = max(limits.Batch.or(0), 1)
 	case limits.AtPeak >= 1:
 		e.slots = max(limits.Peak, 1)
+	}
+	if t.ignores(e.bound) {
+		e.bound = inf
 	}
 	if limits.Context.Bottom > 1e-3 {
 		e.context = limits.Context.or(inf)

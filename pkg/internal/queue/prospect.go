@@ -58,7 +58,10 @@ func (s *State) Prospects() []Prospect {
 }
 
 func (s *State) findProspects() []Prospect {
-	const runs = 8
+	runs := 2 // Where nothing waits or is rejected, all futures agree.
+	if s.gateway.waiting() > 0 || s.Room() < 1 || slices.ContainsFunc(s.Replicas, func(r Replica) bool { return r.backlog.waiting() > 0 }) {
+		runs = 16
+	}
 	_, longest := s.patience.bounds()
 	limit := orFinite(longest, params.ShortestSpan/2)
 	m := s.newSimulator(Change{}, int((s.elapsed+limit)/s.interval)+1)
@@ -81,7 +84,8 @@ func (s *State) findProspects() []Prospect {
 			row, found := slices.BinarySearch(classes, c.Class)
 			for i := 0; i < len(m.probes) && found; i++ {
 				p, weight := m.probes[i], s.patience.shares[kind]*math.Abs(float64(i%2)-c.favoured)
-				miss := max(m.miss(kind, p), indicator(c.sheddable && s.Room() <= 0))
+				miss := m.miss(kind, p)
+				miss += (1 - miss) * indicator(c.sheddable) * m.refused.or(indicator(s.Room() <= 0))
 				add := func(column int, weight float64) {
 					waits[row*width+column].add(1, weight*min(p.wait, limit), weight)
 					misses[row*width+column].add(1, weight*miss, weight)
@@ -104,10 +108,11 @@ func (s *State) findProspects() []Prospect {
 	return prospects
 }
 
-// runProbes draws a future until every probe has been admitted.
+// runProbes draws a future for a step and a tick, and on until every probe has been admitted.
 func (m *simulator) runProbes(d draw) {
-	m.until = func() bool {
-		return !slices.ContainsFunc(m.probes, func(p probe) bool { return math.IsInf(p.wait, 1) })
+	m.refused = Ratio{}
+	m.until = func(now float64) bool {
+		return now >= m.tick+m.step && !slices.ContainsFunc(m.probes, func(p probe) bool { return math.IsInf(p.wait, 1) })
 	}
 	m.run(d)
 }

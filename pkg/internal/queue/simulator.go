@@ -37,7 +37,10 @@ type simulator struct {
 	changed bool
 	// probes and until, which ends a future early, are set only for Prospects.
 	probes []probe
-	until  func() bool
+	until  func(now float64) bool
+	// refused is the share of a step's arrivals that found the pool full. It leaves out
+	// the first tick, in which nothing has been served yet.
+	refused Ratio
 }
 
 type phase uint8
@@ -142,7 +145,7 @@ func (m *simulator) run(d draw) Future {
 		if m.unanswered > 0 {
 			m.future.Clearing = to
 		}
-		if m.until != nil && m.until() {
+		if m.until != nil && m.until(to) {
 			break
 		}
 	}
@@ -297,7 +300,11 @@ func (m *simulator) arrive(a attempt) {
 		m.tally(at).Served += m.grain // The Background counts it.
 		return
 	}
-	if c.sheddable && m.full() {
+	full := m.full()
+	if at >= m.tick && at < m.tick+m.step {
+		m.refused.add(1, indicator(full), 1)
+	}
+	if c.sheddable && full {
 		m.tally(at).Rejections += m.grain
 		m.mayRetry(a)
 		return

@@ -2,6 +2,7 @@ package queue
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -108,5 +109,32 @@ func TestPriorityIsNotForgottenWhileTheLogIsLate(t *testing.T) {
 		if c.Class != "" && (c.favoured == 1) != (c.Class == "chat") {
 			t.Errorf("%.2f of class %s go ahead", c.favoured, c.Class)
 		}
+	}
+}
+
+func TestRateLimitIsNoBoundOnTheQueue(t *testing.T) {
+	rec, rng := simulate(t, simengine.Paper(), simload.Timeout(deadline)), rand.New(rand.NewPCG(1, 2))
+	// For two minutes of the surge, a third as many again are turned away.
+	for range 200 {
+		now := at(630 + 120*rng.Float64())
+		rec.Requests = append(rec.Requests, source.Request{Start: now, End: now, Outcome: source.Rejected, PromptTokens: math.NaN(), ResponseTokens: math.NaN()})
+	}
+	if during, after := observe(rec, 12, deadline).Room(), observe(rec, 16, deadline).Room(); math.IsNaN(during) || !math.IsNaN(after) {
+		t.Errorf("the room under the bound is %.2f while requests are rejected, and %.2f at a far higher load without any", during, after)
+	}
+}
+
+func TestProspectAtTheBoundIsTheShareThatIsRejected(t *testing.T) {
+	cfg := simengine.Paper()
+	cfg.MaxWaiting = 50
+	rec := simulate(t, cfg, simload.Timeout(deadline))
+	var said, seen Ratio
+	for minute := 18; minute < 30; minute++ {
+		s := observe(rec, minute, deadline)
+		said.add(1, s.Prospects()[0].Miss, 1)
+		seen.add(1, s.Ended(60).FailureRate(), 1)
+	}
+	if math.Abs(said.or(0)-seen.or(0)) > 0.12 || seen.or(0) < 0.2 {
+		t.Errorf("a new request's chance of a miss is %.2f, where %.2f are rejected", said.or(0), seen.or(0))
 	}
 }

@@ -106,7 +106,7 @@ func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Se
 
 // setQueue takes the requests in flight from a replay.
 func (s *State) setQueue(r *replay, l *Learnt, learn bool) {
-	s.Known, s.engine, s.gateway = true, l.engine(), r.gate
+	s.Known, s.engine, s.gateway = true, l.engine(r.timeline), r.gate
 	s.coverage, s.keepsAbandoned, s.patience = r.coverage, r.keepsAbandoned, r.patience
 	if l.learningLengths(r.timeline) {
 		// The requests that are still running are much of what is known so far.

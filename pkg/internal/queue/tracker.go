@@ -211,7 +211,7 @@ func (x examiner) verdicts() map[string]Verdict {
 // newReplay replays a timeline whose steps from ≤ k < to are new.
 func newReplay(t *timeline, l *Learnt, p patience, logEnd, from, to int) *replay {
 	const priorPrompts = 5
-	r := &replay{timeline: t, engine: l.engine(), patience: p, logEnd: logEnd, freshFrom: from, freshTo: to}
+	r := &replay{timeline: t, engine: l.engine(t), patience: p, logEnd: logEnd, freshFrom: from, freshTo: to}
 	r.counted = !l.Counter.late() && (l.Speed.N > 0 || slices.ContainsFunc(t.replicas, func(r *replica) bool { return sum(r.generated) > 0 }))
 	if _, longest := p.bounds(); !l.Estimated && !math.IsInf(longest, 1) {
 		r.settled = logEnd - t.steps(longest) - 1

@@ -13,7 +13,7 @@ import (
 )
 
 // freshSeed is the first of the seeds that the model was not developed on.
-const freshSeed = 5000
+const freshSeed = 7000
 
 func must[T any](v T, err error) T {
 	if err != nil {

@@ -15,7 +15,8 @@ import (
 )
 
 // BenchmarkProspect sets the chance of a miss beside the fate of the requests of
-// the next five seconds, in five equal bins of the chance.
+// the next five seconds, in five equal bins of the chance. A request that broke or
+// was stopped does not show whether it would have made its deadline.
 func BenchmarkProspect(b *testing.B) {
 	for b.Loop() {
 		var bins [5]struct{ requests, chances, misses float64 }
@@ -31,7 +32,7 @@ func BenchmarkProspect(b *testing.B) {
 			followPool(pool, func(_ int, s *forecast.Snapshot) {
 				for _, p := range s.Queue.Prospects() {
 					for _, r := range arrivals[s.Time] {
-						if p.Replica != "" || p.Class != r.Class || math.IsNaN(p.Miss) {
+						if p.Replica != "" || p.Class != r.Class || math.IsNaN(p.Miss) || r.Outcome == source.Error || r.Outcome == source.Disconnect {
 							continue
 						}
 						missed := 0.0
