@@ -53,6 +53,9 @@ func TestIntegrationDefaultEngine(t *testing.T) {
 		"old values and discovery":         {flags: old, values: `discovery: {selector: app=vllm}`, want: []string{"--engine=pods+"}, shun: standard},
 		"old values and other config":      {flags: old, values: `config: {retention: 7d}`, want: standard},
 		"other config":                     {values: `config: {scaling: {startup_time: 4m}}`, want: append([]string{"config.engines to []"}, standard...)},
+		"old values and logs in config":    {flags: old, values: `config: {request_logs: [/logs/a]}`, shun: anyEngine},
+		"logs in config":                   {values: `config: {request_logs: [/logs/a]}`, want: []string{"config.request_logs alone"}, shun: append([]string{"WARNING: no engine"}, anyEngine...)},
+		"logs in config and an engine":     {values: `{engines: ["http://b:1"], config: {request_logs: [/logs/a]}}`, want: []string{"--engine=http://b:1"}, shun: []string{"config.request_logs alone"}},
 		"no engines in config":             {values: `config: {engines: []}`, shun: anyEngine},
 		"engines twice":                    {values: `{engines: ["http://b:1"], config: {engines: ["http://a:1"]}}`, want: []string{"--engine=http://b:1", "WARNING: config.engines is ignored"}},
 	} {

@@ -42,7 +42,8 @@ dns+http://vllm-headless:8000
 {{- end }}
 
 {{/*
-The engines' URLs. The default applies only if nothing else says where they are.
+The engines' URLs. The default applies only if nothing else says where they are,
+and config names no logs, which in chart 0.1.0 made a daemon without engines.
 It gives way even where it is spelt out, since chart 0.1.0's values.yaml and every
 copy of that hold it. In that chart, an empty list meant no engines.
 */}}
@@ -51,7 +52,7 @@ copy of that hold it. In that chart, an empty list meant no engines.
 {{- $engines := .Values.engines | default list }}
 {{- $config := .Values.config | default dict }}
 {{- $discovered := include "failcast.discoveryURL" . }}
-{{- $elsewhere := or $discovered (hasKey $config "engines") $config.targets }}
+{{- $elsewhere := or $discovered (hasKey $config "engines") $config.targets $config.request_logs }}
 {{- $old := include "failcast.hasOldDefaults" . }}
 {{- $flagged := include "failcast.userSets" (list . "engine") }}
 {{- if eq (toJson $engines) (toJson $default) }}
