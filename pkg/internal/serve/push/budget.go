@@ -3,6 +3,7 @@ package push
 import (
 	"context"
 	"errors"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -35,6 +36,8 @@ var ErrBusy = errors.New("too many pushes are being read; send this one again sh
 // in which it never waits again.
 type budget struct {
 	shared, large *semaphore.Weighted
+	// waiting counts the pushes that wait to be admitted to the shared part.
+	waiting atomic.Int64
 }
 
 func newBudget() *budget {
@@ -60,11 +63,15 @@ func (b *budget) admit(ctx context.Context, bodyBytes int64) (*Ticket, error) {
 	if need > maxShare {
 		return t, t.becomeLarge()
 	}
-	err := t.await(b.shared, need)
-	if err == nil {
-		t.reserved = need
+	if !b.shared.TryAcquire(need) {
+		b.waiting.Add(1)
+		defer b.waiting.Add(-1)
+		if err := t.await(b.shared, need); err != nil {
+			return t, err
+		}
 	}
-	return t, err
+	t.reserved = need
+	return t, nil
 }
 
 // use accounts for more memory.

@@ -62,6 +62,9 @@ func (r *Receiver) AdmitMessage(ctx context.Context, receive func() ([]byte, err
 	return message, t, err
 }
 
+// Crowded reports whether a push is waiting for memory of the kind that AdmitMessage holds.
+func (r *Receiver) Crowded() bool { return r.budget.waiting.Load() > 0 }
+
 // Body is a batch of records as it was sent.
 type Body struct {
 	// Reader gives its bytes, plain or in gzip.

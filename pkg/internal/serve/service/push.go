@@ -28,8 +28,12 @@ const (
 	// TargetHeader names a push's target, where the sender cannot add to the URL.
 	TargetHeader = "failcast-target"
 	// maxReceive is how long a message may take to arrive, while memory is held for it.
-	// gRPC shows no progress within a message, so this is also the bound on a stall.
-	maxReceive = 10 * time.Second
+	maxReceive = time.Minute
+	// assuredReceive is how long it may take though other pushes wait for that memory.
+	// gRPC shows no progress within a message, so a slow link looks like a stall.
+	assuredReceive = 10 * time.Second
+	// crowdCheck is well below the time for which those pushes wait.
+	crowdCheck = time.Second
 )
 
 // Register adds the forecast service and OTLP's logs service to a server.
@@ -53,7 +57,7 @@ func (s *Service) Register(server grpc.ServiceRegistrar) {
 // Without ClientStreams, gRPC would call it past every interceptor, and so past the guard.
 func (s *Service) pushMethod(name string, handle func(context.Context, *push.Ticket, []byte) (proto.Message, error)) grpc.StreamDesc {
 	return grpc.StreamDesc{StreamName: name, ClientStreams: true, Handler: func(_ any, stream grpc.ServerStream) error {
-		message, ticket, err := s.pushes.AdmitMessage(stream.Context(), func() ([]byte, error) { return receive(stream) })
+		message, ticket, err := s.pushes.AdmitMessage(stream.Context(), func() ([]byte, error) { return s.receive(stream) })
 		defer ticket.Release()
 		var reply proto.Message
 		if err == nil {
@@ -68,15 +72,20 @@ func (s *Service) pushMethod(name string, handle func(context.Context, *push.Tic
 
 // receive returns the bytes of a call's message, which an Empty keeps as unknown
 // fields. After a time-out, the handler's return ends the goroutine.
-func receive(stream grpc.ServerStream) ([]byte, error) {
+func (s *Service) receive(stream grpc.ServerStream) ([]byte, error) {
 	var message emptypb.Empty
 	received := make(chan error, 1)
 	go func() { received <- stream.RecvMsg(&message) }()
-	select {
-	case err := <-received:
-		return message.ProtoReflect().GetUnknown(), err
-	case <-time.After(maxReceive):
-		return nil, context.DeadlineExceeded
+	began := time.Now()
+	for wait := assuredReceive; ; wait = crowdCheck {
+		select {
+		case err := <-received:
+			return message.ProtoReflect().GetUnknown(), err
+		case <-time.After(wait):
+			if s.pushes.Crowded() || time.Since(began) >= maxReceive {
+				return nil, context.DeadlineExceeded
+			}
+		}
 	}
 }
 
