@@ -41,6 +41,7 @@ type header struct {
 	LastPush  time.Time      `json:"last_push,omitzero"`
 	Retention Retention      `json:"retention,omitzero"`
 	Reading   Reading        `json:"reading,omitzero"`
+	Held      Held           `json:"held,omitzero"`
 }
 
 // releaseEvery is the number of records that load reads between releases of
@@ -67,7 +68,7 @@ func (s *Store) save(tx *bolt.Tx, state *State) error {
 	if err != nil {
 		return err
 	}
-	head, err := json.Marshal(header{s.interval, state.Positions, state.LastPush, state.Retention, state.Reading})
+	head, err := json.Marshal(header{s.interval, state.Positions, state.LastPush, state.Retention, state.Reading, state.Held})
 	if err != nil {
 		return err
 	}
@@ -145,6 +146,7 @@ func (s *Store) load(tx *bolt.Tx, state *State) error {
 		return damaged(err)
 	}
 	state.Positions, state.LastPush, state.Retention, state.Reading = head.Positions, head.LastPush, head.Retention, head.Reading
+	state.Held = head.Held
 	return nil
 }
 

@@ -44,6 +44,14 @@ type State struct {
 	LastPush  time.Time
 	Retention Retention
 	Reading   Reading
+	Held      Held
+}
+
+// Held is the failures that wait for a gateway's retry. Positions and IDs have them
+// as taken in, but Core does not count them yet.
+type Held struct {
+	Logged requestlog.Held `json:"logged,omitzero"`
+	Pushed requestlog.Held `json:"pushed,omitzero"`
 }
 
 // Reading is the settings under which the logs were read up to their Positions.

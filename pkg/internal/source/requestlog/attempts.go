@@ -2,6 +2,8 @@ package requestlog
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
 	"maps"
 	"slices"
 	"time"
@@ -18,7 +20,8 @@ const (
 	flushDelay = 5 * time.Second
 	// usualBackoff covers its wait between attempts when no server asks for more.
 	usualBackoff = 10 * time.Second
-	// answerMemory is how long a slow answer makes Attempts more patient.
+	// answerMemory is how long a slow answer makes Attempts more patient, and
+	// how long Release leaves a success remembered, at the least.
 	answerMemory = 5 * time.Minute
 	// maxTraces bounds the failures that are held, and half the successes that are
 	// remembered.
@@ -36,13 +39,23 @@ type Attempts struct {
 	// Deadlines are the clients' total time-outs. No failure is held beyond the longest.
 	Deadlines []time.Duration
 
-	held map[string]call
+	held map[traceKey]call
 	// answered and answeredBefore remember successes, for a failure that is read
 	// after the attempt that made up for it.
-	answered, answeredBefore map[string]span
+	answered, answeredBefore map[traceKey]span
+	// aged is when Release last forgot the older of the two.
+	aged time.Time
 	// slowest is the longest recent answer, which came at slowestAt.
 	slowest   time.Duration
 	slowestAt time.Time
+}
+
+// traceKey stands for a Trace, which is not to be stored.
+type traceKey uint64
+
+func keyOf(trace string) traceKey {
+	digest := sha256.Sum256([]byte(trace))
+	return traceKey(binary.BigEndian.Uint64(digest[:]))
 }
 
 // span is the time from a request's first attempt to the end of its last.
@@ -50,9 +63,14 @@ type span struct{ start, lastStart, end time.Time }
 
 // call is a request that has failed so far.
 type call struct {
+	key     traceKey
 	request source.Request
 	span    span
 	due     time.Time
+}
+
+func newCall(r source.Request) call {
+	return call{key: keyOf(r.Trace), request: r, span: span{r.Start, r.Start, r.End}}
 }
 
 // retries reports whether s holds an attempt that was made because of failure. Some
@@ -85,17 +103,17 @@ func (a *Attempts) Add(r source.Request, now time.Time, emit func(source.Request
 		emit(r)
 		return false
 	}
-	c := call{request: r, span: span{r.Start, r.Start, r.End}}
-	if earlier, ok := a.held[r.Trace]; ok {
+	c := newCall(r)
+	if earlier, ok := a.held[c.key]; ok {
 		switch {
 		case c.span.retries(earlier.span):
 			c, folded = c.after(earlier), true
-			delete(a.held, r.Trace)
+			delete(a.held, c.key)
 		case r.Outcome.Failed() && earlier.span.retries(c.span):
-			a.held[r.Trace] = earlier.after(c)
+			a.held[c.key] = earlier.after(c)
 			return true
 		case r.Outcome.Failed():
-			delete(a.held, r.Trace)
+			delete(a.held, c.key)
 			emit(earlier.request)
 		}
 	}
@@ -111,24 +129,27 @@ func (a *Attempts) Add(r source.Request, now time.Time, emit func(source.Request
 	return folded
 }
 
-// addMistake takes an attempt that ended as its caller's mistake. If it was a retry,
-// then that is all the client saw, and the failure before it is dropped. It reports
-// whether one was.
-func (a *Attempts) addMistake(r source.Request, now time.Time) (dropped bool) {
-	c := call{request: r, span: span{r.Start, r.Start, r.End}}
-	if earlier, ok := a.held[r.Trace]; ok && c.span.retries(earlier.span) {
+// AddUncounted takes an attempt that does not count, such as one that ended as its
+// caller's mistake. If it was a retry, then that is all the client saw, and the
+// failure before it is dropped. It reports whether one was.
+func (a *Attempts) AddUncounted(r source.Request, now time.Time) (dropped bool) {
+	c := newCall(r)
+	if earlier, ok := a.held[c.key]; ok && c.span.retries(earlier.span) {
 		c, dropped = c.after(earlier), true
-		delete(a.held, r.Trace)
+		delete(a.held, c.key)
 	}
 	a.remember(c, now)
 	return dropped
 }
 
 func (a *Attempts) remember(c call, now time.Time) {
-	if a.answered == nil || len(a.answered) == maxTraces {
-		a.answered, a.answeredBefore = make(map[string]span), a.answered
+	if len(a.answered) == maxTraces {
+		a.answered, a.answeredBefore = nil, a.answered
 	}
-	a.answered[c.request.Trace] = c.span
+	if a.answered == nil {
+		a.answered = make(map[traceKey]span)
+	}
+	a.answered[c.key] = c.span
 	if took := c.span.end.Sub(c.span.lastStart); took > a.slowest || now.Sub(a.slowestAt) > answerMemory {
 		a.slowest, a.slowestAt = took, now
 	}
@@ -136,12 +157,11 @@ func (a *Attempts) remember(c call, now time.Time) {
 
 // wasAnswered reports whether a success that was read earlier made up for c.
 func (a *Attempts) wasAnswered(c call) bool {
-	trace := c.request.Trace
-	for _, answered := range [...]map[string]span{a.answered, a.answeredBefore} {
-		if s, ok := answered[trace]; ok && s.retries(c.span) {
+	for _, answered := range [...]map[traceKey]span{a.answered, a.answeredBefore} {
+		if s, ok := answered[c.key]; ok && s.retries(c.span) {
 			if c.span.start.Before(s.start) {
 				s.start = c.span.start
-				answered[trace] = s
+				answered[c.key] = s
 			}
 			return true
 		}
@@ -168,18 +188,31 @@ func (a *Attempts) hold(c call, now time.Time, emit func(source.Request)) {
 		}
 	}
 	if a.held == nil {
-		a.held = make(map[string]call)
+		a.held = make(map[traceKey]call)
 	}
 	c.due = now.Add(patience)
-	a.held[c.request.Trace] = c
+	a.held[c.key] = c
 }
 
-// Release passes on the failures for which no further attempt is expected at now.
+// Release passes on the failures for which no further attempt is expected at now,
+// and forgets old successes.
 func (a *Attempts) Release(now time.Time, emit func(source.Request)) {
+	if now.Sub(a.aged).Abs() >= answerMemory {
+		a.answered, a.answeredBefore, a.aged = nil, a.answered, now
+	}
 	a.release(emit, func(calls []call) []call {
 		return slices.DeleteFunc(calls, func(c call) bool { return c.due.After(now) })
 	})
 }
+
+// Holds reports whether r is a failure that is being held.
+func (a *Attempts) Holds(r source.Request) bool {
+	c, ok := a.held[keyOf(r.Trace)]
+	return ok && c.span.end.Equal(r.End)
+}
+
+// Drop forgets the failure that is held for a trace.
+func (a *Attempts) Drop(trace string) { delete(a.held, keyOf(trace)) }
 
 // Flush passes on every failure that is held.
 func (a *Attempts) Flush(emit func(source.Request)) {
@@ -193,10 +226,10 @@ func (a *Attempts) release(emit func(source.Request), pick func([]call) []call) 
 		return
 	}
 	calls := slices.SortedFunc(maps.Values(a.held), func(x, y call) int {
-		return cmp.Or(x.span.end.Compare(y.span.end), cmp.Compare(x.request.Trace, y.request.Trace))
+		return cmp.Or(x.span.end.Compare(y.span.end), cmp.Compare(x.request.Trace, y.request.Trace), cmp.Compare(x.key, y.key))
 	})
 	for _, c := range pick(calls) {
-		delete(a.held, c.request.Trace)
+		delete(a.held, c.key)
 		emit(c.request)
 	}
 }

@@ -199,7 +199,7 @@ func (r *reader) take(line int, v verdict, err error) error {
 	case leftOut:
 		r.records++
 		r.summary.LeftOut++
-		if rec := &r.parser.record; rec.mistaken && rec.request.Trace != "" && r.attempts.addMistake(rec.request.Request, rec.request.End) {
+		if q, ok := r.parser.noteMistake(); ok && r.attempts.AddUncounted(q, q.End) {
 			r.summary.LeftOut++
 		}
 	case counted:

@@ -51,6 +51,9 @@ type Options struct {
 	Now func() time.Time
 	// Mapping, if not nil, describes one more format. It must be valid.
 	Mapping *Mapping
+	// OnMistake, if not nil, is given each attempt with a Trace that is left out as
+	// its caller's mistake. It is for Attempts.AddUncounted.
+	OnMistake func(source.Request)
 }
 
 // Parser reads one log, line by line. It is not safe for concurrent use.
@@ -97,10 +100,26 @@ func NewParser(opts Options) *Parser {
 // A request with a Trace may be one of several attempts: see Attempts.
 func (p *Parser) Parse(line []byte) (r source.Request, ok bool, err error) {
 	v, err := p.parse(line)
+	if v == leftOut {
+		p.noteMistake()
+	}
 	if v != counted {
 		return source.Request{}, false, err
 	}
 	return p.record.request.Request, true, err
+}
+
+// noteMistake follows a record that was left out. If that was a caller's mistake
+// with a Trace, it passes the attempt to OnMistake and returns it.
+func (p *Parser) noteMistake() (source.Request, bool) {
+	q := &p.record.request.Request
+	if !p.record.mistaken || q.Trace == "" || len(q.Trace) > maxNameBytes {
+		return source.Request{}, false
+	}
+	if p.opts.OnMistake != nil {
+		p.opts.OnMistake(*q)
+	}
+	return *q, true
 }
 
 // Prime prepares a new Parser to resume in the middle of a file, given the

@@ -1,6 +1,7 @@
 package tail
 
 import (
+	"iter"
 	"slices"
 	"time"
 
@@ -28,6 +29,7 @@ type State struct {
 // Batch is what one look at the logs found. It must not be changed.
 type Batch struct {
 	Requests []source.Request
+	mistakes []mistake
 	// Skipped counts the bad lines, and Bad lists the first few and the last.
 	Skipped int
 	Bad     []BadLine
@@ -40,8 +42,35 @@ type Batch struct {
 	next     *Batch // Guarded by the group's mutex.
 }
 
+// mistake is a gateway's attempt that ended as its caller's mistake, and the number
+// of the Batch's Requests that came before it.
+type mistake struct {
+	attempt source.Request
+	place   int
+}
+
+// Records yields the Requests with true, and with false the attempts that
+// requestlog.Options.OnMistake would be given, all in the order of their lines.
+func (b *Batch) Records() iter.Seq2[*source.Request, bool] {
+	return func(yield func(*source.Request, bool) bool) {
+		mistakes := b.mistakes
+		for i := 0; i <= len(b.Requests); i++ {
+			for ; len(mistakes) > 0 && mistakes[0].place == i; mistakes = mistakes[1:] {
+				if !yield(&mistakes[0].attempt, false) {
+					return
+				}
+			}
+			if i < len(b.Requests) && !yield(&b.Requests[i], true) {
+				return
+			}
+		}
+	}
+}
+
 // weight stands for the memory that a Batch holds.
-func (b *Batch) weight() int { return 1 + len(b.Requests) + len(b.Bad) + len(b.Positions.Logs) }
+func (b *Batch) weight() int {
+	return 1 + len(b.Requests) + len(b.mistakes) + len(b.Bad) + len(b.Positions.Logs)
+}
 
 func (b *Batch) skip(line BadLine) {
 	b.Skipped++
@@ -64,6 +93,7 @@ func (c *cursor) step() *Batch {
 type feed struct {
 	follower *Follower
 	newest   *Batch
+	filling  *Batch // The one that follower is delivering into.
 	readers  []*Reader
 	// origin keeps the feed's beginning for Readers that have yet to start.
 	origin cursor
@@ -89,17 +119,22 @@ func (g *group) join(r *Reader) error {
 			}
 		}
 	}
+	start := cursor{last: &Batch{State: r.state}}
+	f := &feed{newest: start.last, origin: start}
 	cfg := g.cfg
-	cfg.Now = g.now
-	follower, err := New(cfg, r.state.Positions)
-	if err != nil {
+	cfg.Now, cfg.Options.OnMistake = g.now, f.noteMistake
+	var err error
+	if f.follower, err = New(cfg, r.state.Positions); err != nil {
 		return err
 	}
-	start := cursor{last: &Batch{State: r.state}}
-	f := &feed{follower: follower, newest: start.last, origin: start}
 	f.add(r, start)
 	g.feeds = append(g.feeds, f)
 	return nil
+}
+
+func (f *feed) noteMistake(attempt source.Request) {
+	b := f.filling
+	b.mistakes = append(b.mistakes, mistake{attempt, len(b.Requests)})
 }
 
 func (f *feed) add(r *Reader, at cursor) {
@@ -199,7 +234,7 @@ func (g *group) poll(f *feed) {
 	}()
 	began := g.now()
 	b := &Batch{Absent: f.absent}
-	f.looked = time.Now()
+	f.filling, f.looked = b, time.Now()
 	b.caughtUp = f.follower.Poll(func(r source.Request) { b.Requests = append(b.Requests, r) }, b.skip)
 	b.Found, b.State = g.now(), State{f.follower.Positions(), f.follower.Health(), f.follower.Warnings()}
 	if b.Absent.After(b.Found) {
