@@ -10,6 +10,7 @@ import (
 
 	"github.com/failcast/failcast/pkg/internal/config"
 	"github.com/failcast/failcast/pkg/internal/source"
+	"github.com/failcast/failcast/pkg/internal/source/requestlog"
 )
 
 const (
@@ -75,10 +76,18 @@ type intake struct {
 	lag     lagMeter
 	// warned holds what the parsers have said of the formats.
 	warned []string
+	// attempts holds the failures that a gateway may yet retry.
+	attempts *requestlog.Attempts
 }
 
 func newIntake(counts *RecordCounts, logger *zap.Logger) intake {
-	return intake{counts: counts, log: throttle(logger)}
+	return intake{counts: counts, log: throttle(logger), attempts: new(requestlog.Attempts)}
+}
+
+// timely reports whether screen would let r pass.
+func timely(r *source.Request, now time.Time, retention config.Duration) bool {
+	age := now.Sub(r.End)
+	return -maxAhead <= age && age <= time.Duration(retention)
 }
 
 // screen returns the reason to refuse a record for its time, or nil.

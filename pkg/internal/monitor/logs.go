@@ -28,6 +28,8 @@ type logs struct {
 	passed          int
 	stray           source.Request
 	picked, doubted bool
+	// reached is the end of the last attempt that was read.
+	reached time.Time
 }
 
 // manyPassed is how many records a match may leave, while it takes none, before it is doubted.
@@ -47,17 +49,20 @@ func (l *loop) takeBatch(b *tail.Batch) {
 		g.intake.malformed(now, bad.Path, fmt.Errorf("line %d: %w", bad.Line, bad.Err))
 	}
 	retention := l.retention(now)
-	for i := range b.Requests {
-		r := &b.Requests[i]
-		if !g.picks(r) {
-			continue
-		}
-		if !b.Absent.IsZero() {
+	for r, counts := range b.Records() {
+		picked := counts && g.picks(r)
+		if picked && !b.Absent.IsZero() {
 			g.intake.lag.observe(r.End, b.Absent, b.Found, g.cfg.Interval)
 		}
-		if g.intake.screen(*r, now, retention, g.name) == nil {
+		if picked && g.intake.screen(*r, now, retention, g.name) == nil {
 			g.intake.counts.Accepted++
+		}
+		switch {
+		case !picked && r.Trace == "", !timely(r, now, retention):
+		case r.Trace == "":
 			l.addRequest(*r)
+		default:
+			l.foldLogged(*r, counts, arrival(r, b, now))
 		}
 	}
 	g.warn(b.State)

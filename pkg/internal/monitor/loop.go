@@ -70,6 +70,7 @@ func (l *loop) load(ctx context.Context) (err error) {
 	l.configured, l.snapshot = l.cfg.CoreOptions(), l.core.Snapshot()
 	l.setRetention(now)
 	l.configureCore(now)
+	l.restoreHeld(now)
 	if err := l.reread(ctx, now); err != nil {
 		return err
 	}
@@ -148,6 +149,7 @@ func (l *loop) step(ctx context.Context) time.Duration {
 	open := !closed.Equal(l.snapshot.Time)
 	l.engines.drain(l.addSample)
 	l.pollLogs(ctx, open)
+	l.releaseHeld(now)
 
 	// next is when the loop has an interval to close.
 	next := closed.Add(grid.Interval() + l.cfg.Wait())
@@ -219,6 +221,7 @@ func (l *loop) mayAdvance(now time.Time, caughtUp bool) bool {
 // advance closes the intervals up to closed, and publishes the forecast. Any
 // other work that is done once an interval belongs before the publishing.
 func (l *loop) advance(closed time.Time) {
+	l.releaseOvertaken(l.target.Now())
 	l.configureCore(l.target.Now())
 	previous, began := l.snapshot, time.Now()
 	l.snapshot = l.core.Advance(closed)
@@ -262,6 +265,7 @@ func (l *loop) publish(now time.Time) {
 // save reports whether all that has been taken in is now on disk.
 func (l *loop) save(now time.Time) bool {
 	l.keeper.state.Positions = l.logs.reader.State().Positions
+	l.saveHeld()
 	if l.keeper.commit(now) != nil {
 		l.counts.StoreFailures++
 	}
@@ -287,10 +291,12 @@ func (l *loop) reconfigure(ctx context.Context, cfg config.Target) error {
 	}
 	l.engines.stop(l.addSample)
 	l.logs.reader.Close()
+	l.saveHeld() // What it has no room for counts under the settings that read it.
 	l.cfg, l.engines, l.logs = cfg, engines, logs
 	now := l.target.Now()
 	l.setRetention(now)
 	l.configureCore(now)
+	l.setDeadlines()
 	l.scaler.Reconfigure(cfg.Scaling.Options())
 	l.engines.start(ctx, l.core.History())
 

@@ -31,6 +31,8 @@ const (
 // Batch is the content of a push. Targets only read it, so several may share one.
 type Batch struct {
 	Records []Record
+	// Mistakes are the attempts that requestlog.Options.OnMistake was given.
+	Mistakes []source.Request
 	// ByMatch makes the target take only the records that meet its match.
 	ByMatch bool
 	// Unreadable, Warning and Problem are for the target's health and log. The
@@ -45,6 +47,8 @@ type Record struct {
 	// Number is the record's place in its batch, from 1, or 0 if that is not known.
 	Number  int
 	Request source.Request
+	// Retry says that it follows on a failure that some target holds.
+	Retry bool
 }
 
 // Rejection says why the record of a Number was not counted.
@@ -136,9 +140,14 @@ func (l *loop) takePushes(first push) {
 	}
 	receipts := make([]Receipt, len(group))
 	for i, p := range group {
+		for _, attempt := range p.Mistakes {
+			l.pushed.attempts.AddUncounted(attempt, now)
+		}
 		for _, r := range p.Records {
 			if !p.ByMatch || l.cfg.Match.Picks(r.Request) {
 				l.takeRecord(now, r, &receipts[i])
+			} else if r.Retry {
+				l.yieldRetry(now, r.Request)
 			}
 		}
 		l.noteFaults(now, &p.Batch)
@@ -181,7 +190,7 @@ func (l *loop) takeRecord(now time.Time, r Record, receipt *Receipt) {
 		l.counts.Pushed.Accepted++
 		l.keeper.state.LastPush = now
 		l.pushed.lag.observe(r.Request.End, now, now, l.cfg.Interval)
-		l.addRequest(r.Request)
+		l.pushed.attempts.Add(r.Request, now, l.addRequest)
 	}
 }
 

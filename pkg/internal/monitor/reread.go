@@ -52,14 +52,17 @@ func (l *loop) reread(ctx context.Context, now time.Time) error {
 		return nil
 	}
 
-	replay, err := tail.NewReplay(tail.Config{Patterns: l.cfg.RequestLogs, Options: l.cfg.LogOptions(), Now: l.target.Now}, was.Settled, state.Positions)
+	folds := &refolder{live: l.logs.intake.attempts}
+	opts := l.cfg.LogOptions()
+	opts.OnMistake = folds.after.addMistake
+	replay, err := tail.NewReplay(tail.Config{Patterns: l.cfg.RequestLogs, Options: opts, Now: l.target.Now}, was.Settled, state.Positions)
 	if err != nil {
 		return err
 	}
 	defer replay.Close()
 	c, err := l.newCorrection(was, replay, now)
 	if err == nil {
-		err = replay.Compare(ctx, c.options, c.survey)
+		err = folds.compare(ctx, replay, c.options, c.survey)
 	}
 	if ctx.Err() != nil {
 		return ctx.Err()
@@ -70,10 +73,12 @@ func (l *loop) reread(ctx context.Context, now time.Time) error {
 		return nil
 	}
 	if c.forget(); c.changed > 0 || c.cleared > 0 {
-		if err := replay.Compare(ctx, c.options, c.recount); err != nil {
+		if err := folds.compare(ctx, replay, c.options, c.recount); err != nil {
 			return fmt.Errorf("reading the logs again: %w", err)
 		}
 	}
+
+	folds.correctHeld(now, l.retention(now), l.addLogged)
 
 	// Lines that stay as the old settings read them are out of any later correction's reach.
 	if state.Reading.Settled = slices.Concat(was.Settled, replay.Missing); c.kept > 0 {
@@ -217,7 +222,7 @@ func (c *correction) recount(before, after *source.Request) {
 	if after == nil || stays {
 		return
 	}
-	if age := c.now.Sub(after.End); -maxAhead <= age && age <= time.Duration(c.loop.retention(c.now)) {
+	if timely(after, c.now, c.loop.retention(c.now)) {
 		c.loop.core.AddRequest(*after)
 		c.recounted++
 	}

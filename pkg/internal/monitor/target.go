@@ -17,6 +17,7 @@ import (
 
 	"github.com/failcast/failcast/pkg/internal/config"
 	"github.com/failcast/failcast/pkg/internal/history"
+	"github.com/failcast/failcast/pkg/internal/source/requestlog"
 	"github.com/failcast/failcast/pkg/internal/source/tail"
 )
 
@@ -53,6 +54,8 @@ type Target struct {
 	status atomic.Pointer[Status]
 	life   atomic.Pointer[life]
 	place  atomic.Pointer[place]
+	// awaited is the pushed failures that were held at the last save.
+	awaited atomic.Pointer[requestlog.Awaited]
 
 	pushes  chan push
 	configs chan config.Target

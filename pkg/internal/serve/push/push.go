@@ -143,6 +143,10 @@ func read(t *Ticket, text io.Reader, body Body, opts requestlog.Options) (b batc
 		b.Records = append(b.Records, monitor.Record{Request: q})
 		return t.use(recordBytes)
 	}
+	opts.OnMistake = func(q source.Request) {
+		b.Mistakes = append(b.Mistakes, q)
+		_ = t.use(recordBytes) // The next read of the body meets a refusal too.
+	}
 	bad := func(fault *table.Error) error {
 		b.Unreadable.Add(1, monitor.Rejection{Number: fault.Line, Err: fault.Err})
 		return nil

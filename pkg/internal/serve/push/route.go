@@ -111,8 +111,15 @@ func (d *destination) route(ctx context.Context, read func(requestlog.Options) (
 		if err != nil {
 			return Receipt{}, err
 		}
+		concerned := d.followRetries(&b.Batch)
 		takers, strays := d.sort(g, b.Records)
-		receipt, err := send(ctx, takers, monitor.Batch{Records: b.Records, Warning: b.Warning}, true)
+		receivers := slices.DeleteFunc(slices.Clone(g.members), func(m member) bool { return !concerned[m.Target] })
+		for _, m := range takers {
+			if !concerned[m.Target] {
+				receivers = append(receivers, m)
+			}
+		}
+		receipt, err := send(ctx, receivers, monitor.Batch{Records: b.Records, Mistakes: b.Mistakes, Warning: b.Warning}, true)
 		if err != nil {
 			return Receipt{}, err
 		}
