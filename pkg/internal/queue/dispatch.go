@@ -59,17 +59,17 @@ func (r *replay) followGauges(k int, wants []float64) {
 	if len(unseen) > 0 && k >= r.settled || r.outside.inside() > noise/2 {
 		r.enterUnlogged(k, wanted-free()) // The census cannot be trusted.
 	}
+	// What succeeded cannot have gone to a replica that hangs.
+	served := 0.0
+	if len(unseen) > 0 && k >= 0 && !slices.ContainsFunc(unseen, func(i int) bool { return r.servers[i].works(k) }) {
+		served = clamp(r.census.startedServed[k]-wanted, 0, max(free()-wanted, 0))
+	}
 	if len(unseen) > 0 && !known(r.target[k+1]) && k >= r.settled {
-		r.enterUnlogged(k, r.unseenArrivals(k, unseen)-max(free()-wanted, 0))
+		r.enterUnlogged(k, r.unseenArrivals(k, unseen)-max(free()-wanted-served, 0))
 	}
 	spare := free() - wanted
 	switch {
 	case len(unseen) > 0:
-		// What succeeded cannot have gone to a replica that hangs.
-		served := 0.0
-		if k >= 0 && !slices.ContainsFunc(unseen, func(i int) bool { return r.servers[i].works(k) }) {
-			served = clamp(r.census.startedServed[k]-wanted, 0, max(spare, 0))
-		}
 		for i := range wants {
 			if slices.Contains(unseen, i) {
 				wants[i] = max(spare-served, 0) / float64(len(unseen))
