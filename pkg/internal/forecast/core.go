@@ -1,6 +1,6 @@
 // Package forecast is the core of failcast: samples go in, and a Snapshot comes
-// out whenever an interval closes. It is deterministic and has no clock,
-// goroutine or I/O, so the daemon and a backtest drive it alike.
+// out whenever an interval closes. It is deterministic, has no clock or I/O, and
+// leaves no goroutine running, so the daemon and a backtest drive it alike.
 package forecast
 
 import (
