@@ -121,6 +121,12 @@ func TestALowErrorAloneIsNoYes(t *testing.T) {
 	}
 }
 
+func TestATestWithoutAnIncidentIsNoYes(t *testing.T) {
+	if got, warns := judge(true, oncall.Alarms{}, false); !strings.HasPrefix(got, "This recording cannot tell") || !warns {
+		t.Errorf("the verdict is %q, and warns: %v", got, warns)
+	}
+}
+
 func TestBestRule(t *testing.T) {
 	nan := math.NaN()
 	for _, c := range []struct {

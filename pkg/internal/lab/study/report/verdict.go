@@ -25,7 +25,7 @@ const (
 )
 
 // verdict answers whether failures can be forecast. A low error is not enough
-// for a yes: the incidents must have been announced, under the right time-out.
+// for a yes: there must have been incidents, announced under the right time-out.
 func (s *Study) verdict() Finding {
 	f := Finding{Question: "Can failures be forecast?", Warns: true}
 	ranked := s.ranked()
@@ -69,6 +69,8 @@ func judge(accurate bool, alarms oncall.Alarms, wrongTimeout bool) (words string
 		return "Not as configured.", true
 	case !accurate:
 		return "Hardly.", true
+	case alarms.Incidents == 0:
+		return "This recording cannot tell: no incident began in the test, so no warning was tried. Set --test-from before an incident.", true
 	case alarms.Caught == alarms.Incidents:
 		return "Yes.", false
 	case alarms.Caught == 0:
