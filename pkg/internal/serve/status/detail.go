@@ -1,11 +1,15 @@
 package status
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
 	"github.com/failcast/failcast/pkg/internal/monitor"
 )
+
+// notableUsual is the least usual failure rate that the page mentions.
+const notableUsual = 0.01
 
 // detail is the page of one target.
 type detail struct {
@@ -13,6 +17,10 @@ type detail struct {
 	Status   *monitor.Status
 	Reasons  []reason
 	Interval string
+	// Usual is the usual failure rate, and is empty if it is too small to mention.
+	Usual string
+	// Headroom is the share by which traffic could grow. It is empty unless all is calm.
+	Headroom string
 	// Reach is how far the last horizon lies ahead.
 	Reach        string
 	Incident     *incidentTile
@@ -34,6 +42,12 @@ func newDetail(s *monitor.Status, c clock) *detail {
 		Chart:    newChart(&s.Snapshot, c),
 	}
 	d.Reasons = newReasons(s, d.summary, c)
+	if s.Usual >= notableUsual {
+		d.Usual = roughPercent(s.Usual)
+	}
+	if headroom := s.Headroom(); d.Headline.urgency == calm && headroom > 0 {
+		d.Headroom = fmt.Sprintf("%.0f%%", 100*headroom)
+	}
 	if d.Peak != nil {
 		d.Reach = c.span(time.Duration(s.Forecasts[len(s.Forecasts)-1].Horizon) * s.Interval)
 		// The attributions worth reading are those of the trouble ahead, if there is any.
@@ -61,12 +75,12 @@ type queueTile struct {
 }
 
 func newQueueTile(s *monitor.Status, c clock) queueTile {
-	q := queueTile{Queue: s.Queue, Oldest: "an unknown time"}
+	q := queueTile{Queue: s.Queue, Oldest: "–"}
 	if s.Queue.AgesKnown {
 		q.Oldest = c.span(s.Queue.OldestAge)
 	}
 	// A stream may well be older than an idle deadline.
-	if len(s.Deadlines) > 0 && !s.Deadlines[0].Idle {
+	if s.Queue.AgesKnown && len(s.Deadlines) > 0 && !s.Deadlines[0].Idle {
 		deadline := s.Deadlines[0].After
 		q.Deadline = c.span(deadline)
 		if s.Queue.OldestAge > deadline*3/4 {

@@ -37,7 +37,7 @@ type headline struct {
 // newHeadline returns the most urgent thing that is true.
 func newHeadline(s *monitor.Status, v summary, c clock) headline {
 	switch ongoing := s.Incident != nil && s.Incident.Ongoing; {
-	case v.ObservedTone() != "" || ongoing && !s.Incident.OfQueue():
+	case v.ObservedTone != "" || ongoing && !s.Incident.OfQueue():
 		text := Percent(v.Observed) + " of requests are failing"
 		if s.Estimated {
 			text = "An estimated " + text
@@ -45,7 +45,7 @@ func newHeadline(s *monitor.Status, v summary, c clock) headline {
 		if ongoing {
 			return headline{text, "failing", bad, failing, v.Observed}
 		}
-		return headline{text, "failing", v.ObservedTone(), failing, v.Observed}
+		return headline{text, "failing", v.ObservedTone, failing, v.Observed}
 	case enginesGone(s):
 		return headline{"No engine answers", "no engine", bad, down, 0}
 	case s.State == forecast.Stalled:
@@ -65,6 +65,8 @@ func newHeadline(s *monitor.Status, v summary, c clock) headline {
 // good news only if the forecast has all that it needs.
 func quietHeadline(s *monitor.Status, v summary) headline {
 	switch {
+	case lacksOutcomes(s):
+		return headline{"There is no forecast, for lack of request records", "no records", bad, blind, 0}
 	case s.State == forecast.Stale:
 		return headline{"There is no forecast, for lack of fresh data", v.State, bad, blind, 0}
 	case v.Peak == nil && v.Sources.Tone == warning:

@@ -35,6 +35,8 @@ func newReasons(s *monitor.Status, v summary, c clock) (reasons []reason) {
 		return append(reasons, causes...)
 	case v.Headline.urgency >= atRisk:
 		return append(reasons, symptoms(s, c)...)
+	case lacksOutcomes(s):
+		return append(reasons, reason{"The engine answers, but nothing tells how its requests end.", "", "failcastforecaststale"})
 	case s.State == forecast.Stale:
 		return append(reasons, reason{"The sources are silent.", "", "failcastforecaststale"})
 	}
@@ -59,12 +61,19 @@ var titles = map[queue.CauseKind]string{
 	queue.Unexplained:    "Nothing that failcast can see explains it.",
 }
 
+func titleOf(c forecast.Cause) string {
+	if c.Kind == queue.Errors && c.Replica != "" {
+		return "One replica answers with errors."
+	}
+	return titles[c.Kind]
+}
+
 // diagnosed returns a reason for each cause that the forecast has found.
 func diagnosed(causes []forecast.Cause) (reasons []reason) {
 	for _, c := range causes {
 		if c.Kind != queue.Unexplained {
 			evidence := strings.ToUpper(c.Evidence[:1]) + c.Evidence[1:] + "."
-			reasons = append(reasons, reason{titles[c.Kind], evidence, strings.ReplaceAll(string(c.Kind), "_", "-")})
+			reasons = append(reasons, reason{titleOf(c), evidence, strings.ReplaceAll(string(c.Kind), "_", "-")})
 		}
 	}
 	return reasons
@@ -88,8 +97,11 @@ func symptoms(s *monitor.Status, c clock) (reasons []reason) {
 	}
 	q := newQueueTile(s, c)
 	if n := outcomes[source.Timeout] + outcomes[source.Disconnect]; q.Known && q.Waiting >= 1 {
-		evidence := fmt.Sprintf("%s requests wait behind %s that run, and the oldest has been inside for %s.", count(q.Waiting), count(q.Running), q.Oldest)
-		reasons = append(reasons, reason{"The engine is overloaded.", evidence, runbook})
+		evidence := fmt.Sprintf("%s requests wait behind %s that run", count(q.Waiting), count(q.Running))
+		if q.AgesKnown {
+			evidence += ", and the oldest has been inside for " + q.Oldest
+		}
+		reasons = append(reasons, reason{"The engine is overloaded.", evidence + ".", runbook})
 	} else if notable(n) {
 		reasons = append(reasons, reason{"Clients give up, though no queue is seen.", of(n, "timed out or were abandoned"), runbook})
 	}

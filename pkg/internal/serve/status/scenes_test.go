@@ -26,7 +26,7 @@ const (
 )
 
 func scenes() []*monitor.Status {
-	return []*monitor.Status{healthy(), empty(), estimated(), stale(), threatened(), killed(), hung(), erring(), overloaded()}
+	return []*monitor.Status{healthy(), empty(), estimated(), uncounted(), stale(), threatened(), killed(), hung(), erring(), overloaded()}
 }
 
 // healthy had an incident 40 minutes ago, and is calm now.
@@ -39,7 +39,7 @@ func healthy() *monitor.Status {
 	s.Snapshot = forecast.Snapshot{
 		Time: closed, Interval: time.Minute, Model: forecast.Default, State: forecast.Ready, Reason: "The forecast is up to date.",
 		Deadlines: []forecast.Deadline{{After: 200 * time.Second, Share: 1}},
-		Queue:     forecast.Queue{Known: true, Running: 31, OldestAge: 14 * time.Second},
+		Queue:     forecast.Queue{Known: true, AgesKnown: true, Running: 31, OldestAge: 14 * time.Second},
 		Incident:  &incident.Forecast{Definition: incident.Definition{FailureRate: 0.1, Window: 5}, Probability: 0.02},
 	}
 	s.Observed.Outcomes[source.Success], s.Observed.Scrapes = 180, 12
@@ -84,7 +84,7 @@ func fail(s *monitor.Status, outcome source.Outcome, n uint32) {
 func threatened() *monitor.Status {
 	s := healthy()
 	s.Config.Name = "threatened"
-	s.Queue = forecast.Queue{Known: true, Running: 256, Waiting: 431, OldestAge: 163 * time.Second}
+	s.Queue = forecast.Queue{Known: true, AgesKnown: true, Running: 256, Waiting: 431, OldestAge: 163 * time.Second}
 	s.Incident.Probability, s.Incident.Onset = 0.93, []incident.Quantile{{Level: 0.1, Within: time.Minute}, {Level: 0.5, Within: 100 * time.Second}}
 	foresee(s, 0.002, 0.14, 0.42, 0.38, 0.3)
 	return s
@@ -143,5 +143,14 @@ func empty() *monitor.Status {
 func estimated() *monitor.Status {
 	s := healthy()
 	s.Config.Name, s.Estimated, s.Sources = "estimated", true, s.Sources[engineSource:]
+	return s
+}
+
+// uncounted has no log, and an engine whose counters do not show how requests end.
+func uncounted() *monitor.Status {
+	s := estimated()
+	s.Config.Name, s.State, s.Reason = "uncounted", forecast.Stale, "Outcomes are unknown: add a request log."
+	s.Observed.Outcomes[source.Success], s.Observed.Uncounted = 0, true
+	s.Forecasts, s.Incident, s.Recent, s.Scores, s.Queue.AgesKnown = nil, nil, nil, nil, false
 	return s
 }

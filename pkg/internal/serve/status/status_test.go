@@ -12,6 +12,7 @@ import (
 
 	"github.com/failcast/failcast/pkg/internal/forecast"
 	"github.com/failcast/failcast/pkg/internal/monitor"
+	"github.com/failcast/failcast/pkg/internal/queue"
 	"github.com/failcast/failcast/pkg/internal/scale"
 	"github.com/failcast/failcast/pkg/internal/source"
 	"github.com/failcast/failcast/pkg/internal/source/kubernetes"
@@ -123,6 +124,29 @@ func TestHeadlineSaysWhatHappensAndWhy(t *testing.T) {
 	}
 }
 
+func TestUsualFailuresAreNoTrouble(t *testing.T) {
+	s := healthy()
+	s.Usual = 0.15
+	foresee(s, 0.15, 0.16, 0.17)
+	for failed, want := range map[uint32]string{42: "No trouble is in sight", 60: "30% of requests are failing"} {
+		fail(s, source.Disconnect, failed)
+		s.Incident.Ongoing = false
+		shows(t, pageOf(t, s), want, "of 200 requests; usually 15%")
+	}
+}
+
+func TestAnEngineWithoutOutcomesIsNotCalledSilent(t *testing.T) {
+	page := pageOf(t, uncounted())
+	shows(t, page, "for lack of request records", "add a request log", "Oldest request – 31 running")
+	hides(t, page, "No fresh data", "silent", "≈")
+}
+
+func TestErrorsOfOneReplicaAreNotThePools(t *testing.T) {
+	s := erring()
+	s.Diagnosis = []forecast.Cause{{Kind: queue.Errors, Replica: "<i>a</i>", Share: 1, Evidence: "replica <i>a</i> errs"}}
+	shows(t, pageOf(t, s), "One replica answers with errors. Replica <i>a</i> errs.")
+}
+
 func TestTheComingPeakHasATimeAndARange(t *testing.T) {
 	shows(t, pageOf(t, threatened()),
 		"Failed, last 1 min 0% 0 of 180 requests",
@@ -162,7 +186,7 @@ func TestListPutsTheFailingFirst(t *testing.T) {
 		"killed no engine 54 s old 0% <1% 1 in trouble",
 		"hung stalled 0% 42% in 3 min ok",
 		"threatened at risk 0% 42% in 3 min ok",
-		"stale stale 10 min old – – 1 in trouble",
+		"uncounted no records – – ok stale stale 10 min old – – 1 in trouble",
 		"empty no records – – no records",
 		"healthy healthy 0% <1% ok",
 		"estimated healthy ≈ 0% <1% ok",

@@ -22,7 +22,7 @@ const (
 	bad     tone = "bad"
 )
 
-// The failure rates at which the shipped alert is a warning, and critical.
+// The failure rates above the usual at which the shipped alert is a warning, and critical.
 const (
 	WarningRate  = 0.05
 	criticalRate = 0.25
@@ -36,15 +36,33 @@ func Peak(s *forecast.Snapshot) (forecast.Forecast, bool) {
 	return slices.MaxFunc(s.Forecasts, func(a, b forecast.Forecast) int { return cmp.Compare(a.Rate, b.Rate) }), true
 }
 
-// rateTone is empty for a rate that needs no attention, or is not known.
-func rateTone(rate float64) tone {
+// excessTone is the tone of a failure rate that lies so far above the usual. It is
+// empty for one that needs no attention, or is not known.
+func excessTone(excess float64) tone {
 	switch {
-	case rate >= criticalRate:
+	case excess >= criticalRate:
 		return bad
-	case rate >= WarningRate:
+	case excess >= WarningRate:
 		return warning
 	}
 	return ""
+}
+
+// usualRate is the target's background of stopped streams and rate limits. Like the
+// shipped alerts, the page allows for none while it is not known.
+func usualRate(s *monitor.Status) float64 {
+	if math.IsNaN(s.Usual) {
+		return 0
+	}
+	return s.Usual
+}
+
+// observedTone also allows for two standard deviations, by which the usual failures
+// stray from their rate in one interval.
+func observedTone(s *monitor.Status, observed float64) tone {
+	usual := usualRate(s)
+	noise := math.Sqrt(usual * (1 - usual) / float64(max(s.Observed.Requests(), 1)))
+	return excessTone(observed - usual - 2*noise)
 }
 
 // horizon is a forecast with its time in words.
@@ -58,7 +76,7 @@ type horizon struct {
 
 func newHorizon(f forecast.Forecast, s *monitor.Status, c clock) *horizon {
 	ahead := time.Duration(f.Horizon) * s.Interval
-	return &horizon{f, c.span(ahead), c.timeOfDay(s.Time.Add(ahead)), rateTone(f.Rate)}
+	return &horizon{f, c.span(ahead), c.timeOfDay(s.Time.Add(ahead)), excessTone(f.Rate - usualRate(s))}
 }
 
 // Range writes the 90% band, widened to whole percentages.
@@ -72,7 +90,9 @@ type summary struct {
 	Name, State string
 	Headline    headline
 	// Observed is the failure rate of the last closed interval, or NaN.
-	Observed  float64
+	Observed     float64
+	ObservedTone tone
+	// Estimated is set if Observed is known, and comes from the engine's counters.
 	Estimated bool
 	// Next is the nearest forecast and Peak the highest; both are nil without any.
 	Next, Peak *horizon
@@ -84,16 +104,16 @@ type summary struct {
 
 func newSummary(s *monitor.Status, c clock) summary {
 	v := summary{
-		Name:      s.Config.Name,
-		State:     strings.ReplaceAll(string(s.State), "_", " "),
-		Observed:  s.Observed.FailureRate(),
-		Estimated: s.Estimated,
-		Sources:   newSources(s),
-		Age:       c.ageOf(s.Time),
+		Name:     s.Config.Name,
+		State:    strings.ReplaceAll(string(s.State), "_", " "),
+		Observed: s.Observed.FailureRate(),
+		Sources:  newSources(s),
+		Age:      c.ageOf(s.Time),
 	}
 	if !s.OutcomesKnown() {
 		v.Observed = math.NaN()
 	}
+	v.ObservedTone, v.Estimated = observedTone(s, v.Observed), s.Estimated && !math.IsNaN(v.Observed)
 	if peak, ok := Peak(&s.Snapshot); ok {
 		v.Next, v.Peak = newHorizon(s.Forecasts[0], s, c), newHorizon(peak, s, c)
 	}
@@ -103,9 +123,6 @@ func newSummary(s *monitor.Status, c clock) summary {
 	v.Headline = newHeadline(s, v, c)
 	return v
 }
-
-// ObservedTone is the tone of the observed rate.
-func (s summary) ObservedTone() tone { return rateTone(s.Observed) }
 
 // moreUrgent orders the list. Targets that are alike keep their order.
 func moreUrgent(a, b summary) int {
@@ -118,10 +135,19 @@ func whyOutdated(s *monitor.Status) string {
 	switch {
 	case enginesGone(s) && (s.Observed.Scrapes > 0 || s.Observed.Requests() == 0):
 		return "No engine answers."
-	case s.State == forecast.Stale:
+	case s.State == forecast.Stale && !engineHeard(s):
 		return "No fresh data is coming in."
 	}
 	return ""
+}
+
+// engineHeard reports whether the queue's figures come from the last interval.
+func engineHeard(s *monitor.Status) bool { return s.Queue.Known && s.Observed.Scrapes > 0 }
+
+// lacksOutcomes reports whether there is no forecast only because nothing tells
+// how the engine's requests end.
+func lacksOutcomes(s *monitor.Status) bool {
+	return s.State == forecast.Stale && engineHeard(s) && s.Observed.Requests() == 0
 }
 
 // lastEvidence returns the end of the last interval in which anything was heard,
