@@ -118,6 +118,7 @@ func TestWhatIf(t *testing.T) {
 	for query, field := range map[string]string{
 		"drain=nobody": "drain", "shed=1.5": "shed", "shed=NaN": "shed", "shed=0.5&shed_class=gold": "shed_class", "replicas=9999": "replicas",
 		"replicas=-2": "replicas", "replicas=many": "replicas", "traffic=-1": "traffic", "after=2h": "after", "deadline=soon": "deadline", "replica=1": "replica",
+		"deadline=0s": "deadline", "shed=0.1&shed=0.9": "shed", "shed=50%": "query", "shed=0.5;replicas=2": "query",
 	} {
 		r.get("/api/v1/whatif?"+query, http.StatusBadRequest, field)
 	}

@@ -3,6 +3,7 @@ package routes
 import (
 	"maps"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"time"
@@ -15,16 +16,23 @@ import (
 	"github.com/failcast/failcast/pkg/internal/config"
 )
 
-// whatIf refuses a parameter that it does not know: ignoring a misspelt one would
-// answer that the change has no effect.
+// whatIf refuses a parameter that it does not know, cannot decode or gets twice:
+// ignoring one would answer that the change has no effect.
 func (a api) whatIf(r *http.Request) (*failcastv1.WhatIfResponse, error) {
-	req, query := new(failcastv1.WhatIfRequest), r.URL.Query()
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return nil, status.Errorf(codes.InvalidArgument, "the query cannot be read: %v", err)
+	}
+	req := new(failcastv1.WhatIfRequest)
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if want, err := setParameter(req, name, query.Get(name)); err != nil {
 			return nil, status.Errorf(codes.InvalidArgument, "%s: it must be %s", name, want)
 		} else if want == "" {
 			return nil, status.Errorf(codes.InvalidArgument,
 				"%q is none of target, replicas, after, drain, traffic, shed, shed_class, deadline and remedies", name)
+		}
+		if len(query[name]) > 1 {
+			return nil, status.Errorf(codes.InvalidArgument, "%s: it must be given only once", name)
 		}
 	}
 	return a.service.WhatIf(r.Context(), req)

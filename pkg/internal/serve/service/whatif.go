@@ -24,6 +24,10 @@ func (s *Service) WhatIf(ctx context.Context, req *failcastv1.WhatIfRequest) (*f
 	if err != nil {
 		return nil, err
 	}
+	// A Change takes a deadline of 0 for none, and would answer that it has no effect.
+	if d := req.GetDeadline(); d != nil && d.AsDuration() <= 0 {
+		return nil, status.Error(codes.InvalidArgument, "deadline: it must be positive")
+	}
 	select {
 	case s.projecting <- struct{}{}:
 		defer func() { <-s.projecting }()
