@@ -45,14 +45,27 @@ func (s *shedder) refresh(ctx context.Context) error {
 	return err
 }
 
-func (s *shedder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+// missChance returns the chance that a request of a class misses its deadline. A
+// class that failcast has not seen gets the worst chance, or it would never be shed.
+func (s *shedder) missChance(class string) float64 {
+	worst := 0.0
 	for _, p := range s.queue.Load().GetProspects() {
-		ours := p.GetReplica() == "" && p.GetClass() == r.Header.Get("X-Request-Class")
-		if ours && rand.Float64() < (p.GetMissProbability()-shedFrom)/(shedAll-shedFrom) {
-			w.Header().Set("Retry-After", "10")
-			http.Error(w, "the pool would not answer in time", http.StatusTooManyRequests)
-			return
+		if p.GetReplica() != "" {
+			continue
 		}
+		if p.GetClass() == class {
+			return p.GetMissProbability()
+		}
+		worst = max(worst, p.GetMissProbability())
+	}
+	return worst
+}
+
+func (s *shedder) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if rand.Float64() < (s.missChance(r.Header.Get("X-Request-Class"))-shedFrom)/(shedAll-shedFrom) {
+		w.Header().Set("Retry-After", "10")
+		http.Error(w, "the pool would not answer in time", http.StatusTooManyRequests)
+		return
 	}
 	s.next.ServeHTTP(w, r)
 }

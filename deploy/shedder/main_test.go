@@ -50,6 +50,11 @@ func TestShedsTheClassThatWouldMissAndFailsOpen(t *testing.T) {
 	if err := s.refresh(t.Context()); err != nil || status("batch") != http.StatusTooManyRequests || status("chat") != http.StatusOK {
 		t.Errorf("batch gets %d and chat %d (error: %v)", status("batch"), status("chat"), err)
 	}
+	for _, unseen := range []string{"", "gold"} {
+		if got := status(unseen); got != http.StatusTooManyRequests {
+			t.Errorf("class %q, which failcast has not seen, gets %d", unseen, got)
+		}
+	}
 	server.Stop()
 	if err := s.refresh(t.Context()); err == nil || status("batch") != http.StatusOK {
 		t.Errorf("without failcast, batch gets %d (error: %v)", status("batch"), err)
