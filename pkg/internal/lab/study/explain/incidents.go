@@ -17,9 +17,21 @@ type Incident struct {
 	Start, End time.Time
 	Failures   int
 	// Peak is the highest failure rate, and Diagnosis what the daemon would have said
-	// as that interval began, or failing that as it ended.
+	// as that interval began, or failing that as it ended. If it said nothing then,
+	// Diagnosis is from another interval of the incident, or is empty.
 	Peak      float64
 	Diagnosis []forecast.Cause
+}
+
+// note takes in one of the incident's intervals.
+func (in *Incident) note(rate float64, causes []forecast.Cause) {
+	worst := rate > in.Peak
+	if worst {
+		in.Peak = rate
+	}
+	if len(causes) > 0 && (worst || len(in.Diagnosis) == 0) {
+		in.Diagnosis = causes
+	}
 }
 
 // Incidents replays a recording under model default, and returns its incidents.
@@ -47,11 +59,11 @@ func Incidents(ctx context.Context, rec *recording.Recording) ([]Incident, error
 		}
 		in := &incidents[len(incidents)-1]
 		in.End, in.Failures = after.Time, in.Failures+iv.Failures()
-		if iv.FailureRate() > in.Peak {
-			if in.Peak, in.Diagnosis = iv.FailureRate(), before.Diagnosis; len(in.Diagnosis) == 0 {
-				in.Diagnosis = after.Diagnosis
-			}
+		causes := before.Diagnosis
+		if len(causes) == 0 {
+			causes = after.Diagnosis
 		}
+		in.note(iv.FailureRate(), causes)
 	}
 	return incidents, nil
 }
@@ -65,6 +77,9 @@ func WriteIncidents(w io.Writer, incidents []Incident) error {
 	for _, in := range incidents {
 		fmt.Fprintf(&text, "%s, for %v: %d requests failed, at worst %.0f%%\n",
 			in.Start.UTC().Format(time.RFC3339), in.End.Sub(in.Start), in.Failures, 100*max(in.Peak, 0))
+		if len(in.Diagnosis) == 0 {
+			text.WriteString("  No cause was found: the daemon expected no failures beyond the usual.\n")
+		}
 		for _, c := range in.Diagnosis {
 			fmt.Fprintf(&text, "  %3.0f%%  %-15s  %s\n", 100*c.Share, c.Kind, c.Evidence)
 		}
