@@ -68,7 +68,12 @@ groups:
           severity: critical
         annotations:
           summary: Requests to {{ $labels.target }} are failing.
-          description: In the last interval the failure rate was {{ $value | humanizePercentage }} above the usual.
+          description: >-
+            {{ $of := printf "namespace=%q,job=%q,target=%q" $labels.namespace $labels.job $labels.target -}}
+            In the last interval the failure rate was {{ $value | humanizePercentage }} above the usual.
+            {{- range query (printf "topk(1, failcast_diagnosis_ratio{%s})" $of) }}
+            Cause: {{ .Labels.cause }}{{ with .Labels.replica }}, replica {{ . | printf "%q" }}{{ end }}.
+            {{- end }}
           runbook: docs/alerts.md#failcastfailuresobserved
       # A pool that is scaled to zero has no replica that is down.
       - alert: FailcastEngineDown
@@ -94,6 +99,9 @@ groups:
             At {{ query "time()" | first | value | humanizeTimestamp }}, the chance was {{ $value | printf "%.2f" }}.
             {{- range query (printf "min(failcast_time_to_incident_seconds{chance='0.5',%s})" $of) }}
             It was expected in {{ .Value | humanizeDuration }}.
+            {{- end }}
+            {{- range query (printf "topk(1, failcast_diagnosis_ratio{%s})" $of) }}
+            Cause: {{ .Labels.cause }}{{ with .Labels.replica }}, replica {{ . | printf "%q" }}{{ end }}.
             {{- end }}
           runbook: docs/alerts.md#failcastincidentlikely
 

@@ -86,6 +86,7 @@ tests:
       - {series: 'failcast_incident_ongoing{job="f",instance="a",target="chat"}', values: 0 0 1x9}
       - {series: 'failcast_time_to_incident_seconds{job="f",instance="a",target="chat",chance="0.1"}', values: 70x9}
       - {series: 'failcast_time_to_incident_seconds{job="f",instance="a",target="chat",chance="0.5"}', values: 150x9}
+      - {series: 'failcast_diagnosis_ratio{job="f",instance="a",target="chat",cause="traffic"}', values: 1x9}
     alert_rule_test:
       - {alertname: FailcastIncidentLikely, eval_time: 0m}
       - alertname: FailcastIncidentLikely
@@ -94,7 +95,7 @@ tests:
           - exp_labels: *warning
             exp_annotations:
               summary: An incident is likely at chat.
-              description: At 1970-01-01 00:01:00 +0000 UTC, the chance was 0.80. It was expected in 2m 30s.
+              description: 'At 1970-01-01 00:01:00 +0000 UTC, the chance was 0.80. It was expected in 2m 30s. Cause: traffic.'
               runbook: docs/alerts.md#failcastincidentlikely
       - {alertname: FailcastIncidentLikely, eval_time: 6m}
 
@@ -106,6 +107,7 @@ tests:
       - {series: 'failcast_observed_failure_ratio{target="chat"}', values: 0.3 0.5}
       - {series: 'failcast_observed_failures{target="chat"}', values: 60 100}
       - {series: 'failcast_usual_failure_ratio{target="chat"}', values: 0.15x1}
+      - {series: 'failcast_diagnosis_ratio{target="chat",cause="errors",replica="10.0.0.7:8000"}', values: 1x1}
     alert_rule_test:
       - {alertname: FailcastFailuresForecast, eval_time: 0m}
       - {alertname: FailcastFailuresObserved, eval_time: 0m}
@@ -115,7 +117,7 @@ tests:
           - exp_labels: {severity: critical, target: chat}
             exp_annotations:
               summary: Requests to chat are failing.
-              description: In the last interval the failure rate was 35% above the usual.
+              description: 'In the last interval the failure rate was 35% above the usual. Cause: errors, replica "10.0.0.7:8000".'
               runbook: docs/alerts.md#failcastfailuresobserved
 
   - name: a pool of which no replica answers alerts promptly, and an empty one does not
