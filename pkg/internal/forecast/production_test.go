@@ -244,3 +244,10 @@ func TestStartInMidIncidentWithoutALog(t *testing.T) {
 		}
 	}
 }
+
+func TestPoolThatIsDownHasFewerReplicas(t *testing.T) {
+	rec := faulty(t, workload.Schedule{workload.Steady(16*time.Minute, 1.8)}, engine.Crash, 0, 0, 1, 2)
+	if s := run(t, newCore(t, both(), rec), 14)[14]; len(s.Diagnosis) != 1 || s.Diagnosis[0].Kind != queue.FewerReplicas || s.Diagnosis[0].Usual != 3 || s.rate(1) < 0.9 {
+		t.Errorf("forecast %.2f, diagnosis %+v", s.rate(1), s.Diagnosis)
+	}
+}

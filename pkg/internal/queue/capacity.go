@@ -64,10 +64,13 @@ func (s *State) ServiceTime() float64 {
 // deadline. Until a replica has been seen full, its largest batch is a guess: likely
 // takes fullBatch for it, and cautious 1.5 times the largest that was seen.
 func (s *State) TimelyCapacity(tolerated float64) (cautious, likely float64) {
-	const beyondSeen = 1.5
+	// The speed law is not trusted for batches under a third of the present one.
+	const beyondSeen, belowPresent = 1.5, 3
 	w, batch := s.workload(), s.fullBatch()
-	// Some answers are too long for the deadline at any load.
-	for least := s.tooSlow(w, 1); batch > 1 && s.tooSlow(w, batch) > least+tolerated; {
+	running, _ := s.Gauges()
+	smallest := max(running/float64(len(s.Replicas))/belowPresent, 1)
+	// Some answers are too long for the deadline at any load, and as many again are tolerated.
+	for least := s.tooSlow(w, 1); batch > smallest && s.tooSlow(w, batch) > least+max(tolerated, least); {
 		batch *= 0.95
 	}
 	likely = s.throughput(w, batch)

@@ -128,6 +128,9 @@ func (r Replica) title() string {
 func (s *State) Diagnose(ofLoad float64) []Cause {
 	// A cause with a smaller share is left out.
 	const least = 0.1
+	if s.Outage && s.Unscraped && s.usualReplicas > 0 {
+		return []Cause{{Kind: FewerReplicas, Share: 1, Now: 0, Usual: s.usualReplicas, Evidence: "requests fail, and no replica answers its scrapes"}}
+	}
 	errors := max(s.Background-s.Usual, 0)
 	if s.Outage && !s.Stalled() {
 		errors = 1

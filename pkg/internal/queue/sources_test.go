@@ -138,3 +138,19 @@ func TestProspectAtTheBoundIsTheShareThatIsRejected(t *testing.T) {
 		t.Errorf("a new request's chance of a miss is %.2f, where %.2f are rejected", said.or(0), seen.or(0))
 	}
 }
+
+// A deadline that long answers miss at any load is no reason to give each request a replica.
+func TestShortDeadlineDoesNotCollapseTheCapacity(t *testing.T) {
+	const rate, short = 0.8, 25 * time.Second
+	mix := simload.PaperMix()
+	mix.Timeouts = simload.Timeout(short)
+	rec, err := sim.Run(t.Context(), simload.Schedule{simload.Steady(20*time.Minute, rate)}.Plan(mix, 1), sim.Config{Engine: simengine.Small()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for minute := 2; minute < 20; minute++ {
+		if _, likely := observe(rec, minute, short).TimelyCapacity(0.005); rate/likely > 4 {
+			t.Errorf("minute %d: %.1f replicas seem needed", minute, rate/likely)
+		}
+	}
+}

@@ -57,6 +57,8 @@ type State struct {
 	// share of the failed attempts that are made again.
 	firstToken, retry float64
 	leastLoaded       bool
+	// usualReplicas is the size of the pool when all is calm, or 0.
+	usualReplicas float64
 	// suspects is what differs from the usual state.
 	suspects []Cause
 
@@ -209,7 +211,7 @@ func (s *State) setBackground(l *Learnt, t *timeline, scatters []scatter, from, 
 		}
 	}
 	l.Outage = s.Stalled() || l.Outage && lastSuccess < from || s.Background > outage && lastFailure > lastSuccess
-	s.Outage = l.Outage
+	s.Outage, s.usualReplicas = l.Outage, math.Round(l.Usual.Replicas)
 }
 
 // Stalled reports whether no replica makes progress.
