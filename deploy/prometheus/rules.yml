@@ -29,14 +29,23 @@ groups:
             max without (horizon) (failcast_forecast_failure_ratio)
             unless sum without (horizon) (failcast_forecast_failures) < 1
           )
-      # The same above the usual rate of stopped streams and rate limits.
+      # The standard deviation that chance gives the usual rate of stopped streams and
+      # rate limits in one interval. It is large where few requests end.
+      - record: target:failcast_usual_failure:stddev_ratio
+        expr: |
+          max without (instance, pod) (
+            sqrt(failcast_usual_failure_ratio * (1 - failcast_usual_failure_ratio) / clamp_min(failcast_observed_requests, 1))
+          )
+      # The highest forecast above the usual rate.
       - record: target:failcast_forecast_failure:excess_ratio
         expr: |
           target:failcast_forecast_failure:max_ratio - max without (instance, pod) (failcast_usual_failure_ratio)
           or target:failcast_forecast_failure:max_ratio
       # An alert that is kept firing keeps its last text, so that says when it was true.
       - alert: FailcastFailuresForecast
-        expr: target:failcast_forecast_failure:excess_ratio >= 0.05
+        expr: |
+          target:failcast_forecast_failure:excess_ratio >= 0.05
+          unless target:failcast_forecast_failure:excess_ratio < 2 * target:failcast_usual_failure:stddev_ratio
         keep_firing_for: 3m
         labels:
           severity: warning
@@ -52,7 +61,9 @@ groups:
             {{- end }}
           runbook: docs/alerts.md#failcastfailuresforecast
       - alert: FailcastFailuresForecast
-        expr: target:failcast_forecast_failure:excess_ratio >= 0.25
+        expr: |
+          target:failcast_forecast_failure:excess_ratio >= 0.25
+          unless target:failcast_forecast_failure:excess_ratio < 2 * target:failcast_usual_failure:stddev_ratio
         keep_firing_for: 3m
         labels:
           severity: critical
@@ -64,6 +75,8 @@ groups:
             (failcast_observed_failure_ratio - failcast_usual_failure_ratio or failcast_observed_failure_ratio) >= 0.25
             and failcast_observed_failures >= 5
           )
+          unless max without (instance, pod) (failcast_observed_failure_ratio - failcast_usual_failure_ratio)
+            < 3.5 * target:failcast_usual_failure:stddev_ratio
         labels:
           severity: critical
         annotations:

@@ -120,6 +120,23 @@ tests:
               description: 'In the last interval the failure rate was 35% above the usual. Cause: errors, replica "10.0.0.7:8000".'
               runbook: docs/alerts.md#failcastfailuresobserved
 
+  - name: among few requests, what chance does to the usual rate raises no alert
+    interval: 1m
+    input_series:
+      - {series: 'failcast_forecast_failure_ratio{target="chat",horizon="1m"}', values: 0.32 0.4}
+      - {series: 'failcast_forecast_failures{target="chat",horizon="1m"}', values: 6 7}
+      - {series: 'failcast_observed_failure_ratio{target="chat"}', values: 0.5 0.2}
+      - {series: 'failcast_observed_failures{target="chat"}', values: 9 4}
+      - {series: 'failcast_observed_requests{target="chat"}', values: 18 20}
+      - {series: 'failcast_usual_failure_ratio{target="chat"}', values: 0.2x1}
+    alert_rule_test:
+      - {alertname: FailcastFailuresForecast, eval_time: 0m}
+      - {alertname: FailcastFailuresObserved, eval_time: 0m}
+    promql_expr_test:
+      - expr: count(ALERTS{alertname="FailcastFailuresForecast"})
+        eval_time: 1m
+        exp_samples: [{labels: '{}', value: 1}]
+
   - name: a pool of which no replica answers alerts promptly, and an empty one does not
     interval: 1m
     input_series:

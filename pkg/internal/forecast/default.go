@@ -118,8 +118,9 @@ func (m *defaultModel) predict(cut int64, horizon int) (prediction, error) {
 		training: func() gbdt.Dataset { return m.learner.Dataset(q, fit.From, fit.To) },
 		opinions: recentOpinions(m.history, cut, horizon), weighed: true,
 	}
-	if v.queue.Outage {
+	if v.queue.Outage || v.queue.Uncounted {
 		// Outages are too rare to learn from, and leave nothing to correct or weigh.
+		// Nor do recent rates that miss a replica's failures.
 		p.booster, p.opinions = m.start, noOpinions()
 	}
 	if p.opinions[OfQueue], p.opinions[Corrected] = v.rate, v.rate; p.booster == m.start {

@@ -251,3 +251,117 @@ func TestPoolThatIsDownHasFewerReplicas(t *testing.T) {
 		t.Errorf("forecast %.2f, diagnosis %+v", s.rate(1), s.Diagnosis)
 	}
 }
+
+func TestStoppedStreamsAreNoIncidentInThinTraffic(t *testing.T) {
+	rec, rng := simulate(t, engine.Small(), workload.Schedule{workload.Steady(2*time.Hour, 0.3)}, 1), rand.New(rand.NewPCG(1, 2))
+	for i := range rec.Requests {
+		if rng.Float64() < 0.2 {
+			rec.Requests[i].Outcome = source.Disconnect
+		}
+	}
+	for n, s := range run(t, newCore(t, both(), rec), 119)[4:] {
+		if warns(s) {
+			t.Errorf("minute %d: a chance of %.2f at a usual rate of %.2f", n+4, s.Incident.Probability, s.Usual)
+		}
+	}
+}
+
+// withAndWithoutALog runs a check on the Snapshots of both kinds of target.
+func withAndWithoutALog(t *testing.T, rec *sim.Recording, minutes int, check func(*testing.T, []*Snapshot)) {
+	for name, hasLog := range map[string]bool{"log": true, "no log": false} {
+		opts := both()
+		opts.HasLog = hasLog
+		t.Run(name, func(t *testing.T) { check(t, run(t, newCore(t, opts, rec), minutes)) })
+	}
+}
+
+// withPause has traffic for one replica, with a pause from minute 7 to minute 13.
+func withPause(replicas float64) workload.Plan {
+	busy := workload.Steady(7*time.Minute, 0.6*replicas)
+	return workload.Schedule{busy, workload.Steady(6*time.Minute, 1e-6), busy, busy}.Plan(workload.PaperMix(), 1)
+}
+
+func TestStaleGaugesOfAnIdlePoolAreNoStall(t *testing.T) {
+	cfg := engine.Small()
+	cfg.StaleGauges = true
+	rec, err := sim.Run(t.Context(), withPause(3), sim.Config{Engine: cfg, Replicas: 3, Detailed: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	withAndWithoutALog(t, rec, 20, func(t *testing.T, snapshots []*Snapshot) {
+		for n, s := range snapshots {
+			if warns(s) || s.rate(1) > 0.05 {
+				t.Errorf("minute %d: state %s, forecast %.2f", n, s.State, s.rate(1))
+			}
+		}
+	})
+}
+
+func TestIdleEngineThatHangsHasStalledThoughItsGaugesChanged(t *testing.T) {
+	cfg := engine.Small()
+	cfg.StaleGauges, cfg.HangAt = true, 12*time.Minute
+	rec, err := sim.Run(t.Context(), withPause(1), sim.Config{Engine: cfg, Detailed: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	withAndWithoutALog(t, rec, 18, func(t *testing.T, snapshots []*Snapshot) {
+		if s := snapshots[18]; s.State != Stalled || s.rate(1) < 0.9 {
+			t.Errorf("state %s, forecast %.2f", s.State, s.rate(1))
+		}
+	})
+}
+
+func TestReplicaThatHangsWithItsScrapesKeepsItsShare(t *testing.T) {
+	rec := faulty(t, workload.Schedule{workload.Steady(20*time.Minute, 1.8)}, engine.Blackout, 0, 1)
+	for i, s := range rec.Samples {
+		if len(s.ByReplica) < 3 {
+			// A recording leaves out the scrapes that the daemon would go on asking for.
+			rec.Samples[i].Silent = []source.SilentReplica{{Address: sim.ReplicaName(1), Asked: true}}
+		}
+	}
+	withAndWithoutALog(t, rec, 17, func(t *testing.T, snapshots []*Snapshot) {
+		for n, s := range snapshots[13:] {
+			if math.Abs(s.rate(3)-1.0/3) > 0.15 || len(s.Diagnosis) == 0 || s.Diagnosis[0].Kind != queue.StalledReplica {
+				t.Errorf("minute %d: forecast %.2f, diagnosis %+v", n+13, s.rate(3), s.Diagnosis)
+			}
+		}
+	})
+}
+
+func TestWithoutALogAnEngineThatIsDownHasNoForecast(t *testing.T) {
+	rec := simulate(t, engine.Small(), healthy, 1)
+	rec.Samples = slices.DeleteFunc(rec.Samples, func(s source.Sample) bool { return s.Time.After(minute(10).Add(30 * time.Second)) })
+	opts := both()
+	opts.HasLog = false
+	for n, s := range run(t, newCore(t, opts, rec), 15)[11:] {
+		if s.State != Stale || len(s.Forecasts) > 0 {
+			t.Errorf("minute %d: state %s, forecast %.2f", n+11, s.State, s.rate(1))
+		}
+	}
+}
+
+func TestLateLogDoesNotMuteTheFirstIncident(t *testing.T) {
+	rec := simulate(t, engine.Small(), workload.Schedule{workload.Steady(20*time.Minute, 0.7), workload.Steady(10*time.Minute, 3)}, 1)
+	want := run(t, newCore(t, both(), rec), 24)[24].rate(3)
+	c := newCore(t, both(), &sim.Recording{Samples: rec.Samples})
+	for n := 1; n <= 24; n++ {
+		feed(c, &sim.Recording{Requests: rec.Requests}, minute(n-5), minute(n-4))
+		advance(t, c, n)
+	}
+	if got := c.Snapshot().rate(3); !(got > want/2) || want < 0.3 {
+		t.Errorf("forecast %.2f with a log four minutes late, and %.2f with a punctual one", got, want)
+	}
+}
+
+func TestTimeoutsThatAGatewayCallsErrorsTeachTheDeadline(t *testing.T) {
+	rec := simulate(t, engine.Small(), overload, 1)
+	for i, r := range rec.Requests {
+		if r.Outcome.Failed() {
+			rec.Requests[i].Outcome = source.Error
+		}
+	}
+	s := run(t, newCore(t, Options{HasEngine: true, HasLog: true}, rec), 30)[30]
+	if len(s.Deadlines) != 1 || s.Deadlines[0].After != deadline || s.Diagnosis[0].Kind != queue.Traffic {
+		t.Errorf("deadlines %+v, diagnosis %+v", s.Deadlines, s.Diagnosis)
+	}
+}

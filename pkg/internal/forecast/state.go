@@ -50,6 +50,8 @@ func (c *Core) decide(s *Snapshot) (state State, reason string, available bool) 
 	switch {
 	case engineSilent && quiet && !s.Queue.Stalled:
 		return Stale, "No scrape has succeeded and no request has ended lately. Check that the engine is reachable.", false
+	case !c.opts.HasLog && c.scrapesHaveStopped(s):
+		return Stale, "The engine's scrapes have stopped, and no request log shows what happens. Check that the engine is reachable.", false
 	case s.Queue.Stalled:
 		// That all will fail takes no history to foresee.
 		return Stalled, "Requests are inside the engine, but no tokens come out. It may need a restart.", seen >= needed || c.opts.Model == Default
@@ -71,6 +73,16 @@ func (c *Core) decide(s *Snapshot) (state State, reason string, available bool) 
 		return NoDeadline, "No deadline is known, so the first time-outs cannot be foreseen. Set --timeout or --idle-timeout to the clients' time-out.", true
 	}
 	return Ready, "The forecast is up to date.", true
+}
+
+// scrapesHaveStopped reports whether gauges were read in the last few intervals, and no longer are.
+func (c *Core) scrapesHaveStopped(s *Snapshot) bool {
+	for iv := range c.history.Range(c.cut-silentAfter, c.cut) {
+		if !math.IsNaN(iv.InFlight) {
+			return s.Queue.State != nil && s.Queue.State.Unscraped
+		}
+	}
+	return false
 }
 
 // logSilent reports whether the engine has been at work, with no request

@@ -25,6 +25,10 @@ const (
 	maxEnds = 1 << 14
 )
 
+// slowError is the duration from which an error may be a gateway's time-out. Those
+// for connecting are shorter.
+const slowError = 12 * time.Second
+
 // GiveUpResolution is the number of bins of GiveUp.Bin for each factor of e.
 const GiveUpResolution = 200
 
@@ -65,7 +69,7 @@ type End struct {
 	Seconds, FirstToken, Tokens float32
 }
 
-// GiveUp counts the clients of one kind that gave up after the same time.
+// GiveUp counts the clients of one kind that gave up, or got a slow error, after the same time.
 type GiveUp struct {
 	// Bin is round(GiveUpResolution · ln seconds).
 	Bin      int32
@@ -171,7 +175,7 @@ func (d *Detail) addRequest(g Grid, r source.Request) {
 		e.Replica = uint16(numberOf(&d.Replicas, source.Address(r.Upstream), MaxReplicas))
 	}
 	d.addEnd(e)
-	if r.Outcome.GaveUp() && r.Duration() > 0 {
+	if r.Outcome.GaveUp() && r.Duration() > 0 || r.Outcome == source.Error && r.Duration() >= slowError {
 		d.addGiveUp(GiveUp{GiveUpBin(r.Duration()), e.Class, e.Delivery, e.Flowing, 1})
 	}
 }

@@ -169,9 +169,7 @@ func (x examiner) presumeBroken() {
 		for k := b.from; k < min(b.to, x.now); k++ {
 			for i, e := range x.ends[k] {
 				if broken(k, e) {
-					x.ends[k][i].outcome = source.Error
-					x.outcomes[k][source.Success] -= e.count
-					x.outcomes[k][source.Error] += e.count
+					x.recast(k, i, source.Error)
 				}
 			}
 		}

@@ -109,7 +109,9 @@ func (x examiner) examineSilent(i int, r *replica) {
 	expected := x.completionRate(i, r.last) * coverage * (silence - 1)
 	// The log and the others' counters disagree by this much through timing alone.
 	noise := indicator(others) * min(expected/3, 2+math.Sqrt(expected)/2)
-	hangs := expected >= params.Overdue/2 && served < max(min(expected, held)/4, noise) && !x.learnt.Estimated
+	hangs := expected >= params.Overdue/2 && served < max(min(expected, held)/4, noise)
+	// Without a log nothing shows what it serves. Its share is lost if it is still sent one.
+	hangs = hangs && (!x.learnt.Estimated || r.asked && others && x.keepsItsShare(i, r))
 	// One that is merely missing has most likely been scaled away, unless much speaks against that.
 	hangs = hangs && (r.asked || !others || x.keepsItsShare(i, r) || held >= 2*params.Overdue && served < min(expected, held)/4)
 	// Once their deadline has passed, the clients of a hung replica have given up.
@@ -120,9 +122,9 @@ func (x examiner) examineSilent(i int, r *replica) {
 		r.removed = x.heldUnseen(i, x.now-2*deadline, x.now) < 1
 	case broken >= max(held/2, 1), others && (held < 1 || x.draining(i, r)):
 		r.gone = true
-	case hangs && held >= 1 && (x.now-r.last <= deadline || x.logged(i, r.last, x.now, gaveUp) >= max(held/4, 1)):
+	case hangs && held >= 1 && (x.now-r.last <= deadline || x.learnt.Estimated || x.logged(i, r.last, x.now, gaveUp) >= max(held/4, 1)):
 		r.stalled, r.since = true, r.last
-		r.removed = others && x.now-r.last > 2*deadline && x.logged(i, x.now-deadline, x.now, gaveUp) < 1
+		r.removed = others && !x.learnt.Estimated && x.now-r.last > 2*deadline && x.logged(i, x.now-deadline, x.now, gaveUp) < 1
 	case others:
 		r.gone = !(served > expected/2) && (expected >= params.Overdue || silence > 2*params.MissedScrapes*x.period)
 	}
@@ -229,22 +231,15 @@ func (x examiner) examineScraped(i int, r *replica) {
 		ours := e.replica == i || len(x.replicas) == 1 || x.count(since, x.now, successes) == 0
 		return ours && e.outcome.GaveUp() && (e.start == unknownStart || e.start > since && e.seconds >= min(params.StallAfter, x.patience/2))
 	})
-	if frozen && len(x.replicas) > 1 && x.heldUnseen(i, since+1, x.now) >= fewestUnseen {
+	if (frozen || r.inside(r.last) == 0) && len(x.replicas) > 1 && x.heldUnseen(i, since+1, x.now) >= fewestUnseen {
 		unserved++ // The log need not name it: no other replica's gauges showed them.
 	}
 	held := r.inside(r.last) * x.learnt.Agreement.coverage()
-	if frozen && len(x.replicas) == 1 {
-		// An engine that falls idle may go on showing its last batch.
-		if since > r.first && r.prompted[since-1] == 0 {
-			held = min(held, r.inside(since-1)*x.learnt.Agreement.coverage()-x.logged(i, since-1, since, succeeded))
-		}
-		left := x.logged(i, since-1, x.now, func(k int, e end) bool {
-			return e.start < since && !x.expired(e) && (e.outcome.GaveUp() || k >= since && e.outcome == source.Success)
-		})
-		if held-left < max(1, held/4) {
-			held = 0
-		}
+	if frozen {
+		held = x.stillHeld(i, r, since)
 	}
+	// Empty gauges say no more of the clients that gave up than frozen ones do.
+	frozen = frozen || unserved >= 1 && r.inside(r.last) == 0
 	before := x.learnt.Replicas[r.name]
 	switch {
 	case unserved >= 1 && (frozen || x.overdue(i, r, since)), since == r.first && before.Stalled:
@@ -263,6 +258,35 @@ func (x examiner) examineScraped(i int, r *replica) {
 			r.running[k], r.waiting[k] = math.NaN(), math.NaN()
 		}
 	}
+}
+
+// stillHeld returns the requests inside a replica whose gauges have been frozen from
+// step since on. An engine that falls idle may go on showing its last batch, so those
+// that are known to have left are taken off. It returns 0 if few remain.
+func (x examiner) stillHeld(i int, r *replica, since int) float64 {
+	coverage, alone := x.learnt.Agreement.coverage(), len(x.replicas) == 1
+	held := r.inside(r.last) * coverage
+	if last := since - 1; since > r.first {
+		finished := max(orZero(r.finished[last])*coverage, x.logged(i, last, since, x.own(i)))
+		switch {
+		case r.prompted[last] == 0:
+			held = min(held, r.inside(last)*coverage-finished)
+		case held <= finished:
+			held = 0
+		case known(r.firstTokens[last]) && r.waiting[last]+r.waiting[since] == 0:
+			held = min(held, (r.inside(last)+r.firstTokens[last])*coverage-finished)
+		}
+	}
+	cancelled := func(k int, e end) bool {
+		return e.start < since && e.outcome.GaveUp() && (k <= since || !x.expired(e) && (alone || e.start != unknownStart))
+	}
+	named := x.logged(i, since-1, x.now, func(k int, e end) bool { return cancelled(k, e) && (e.replica == i || alone) })
+	left := named + (x.logged(i, since-1, x.now, cancelled)-named)/float64(len(x.replicas))
+	left += x.logged(i, since, x.now, func(k int, e end) bool { return x.own(i)(k, e) && e.start < since && !x.expired(e) })
+	if held-left < max(1, held/4) {
+		return 0
+	}
+	return held
 }
 
 // expired reports whether a request lasted until a deadline.

@@ -89,19 +89,35 @@ func (r *replay) work(s *server, k int) (w work, weight float64) {
 	return w, min(low/largeBatch, 1) * low / high
 }
 
+// showsWork reports whether a server was scraped all through step k, and got on.
+func (r *replay) showsWork(s *server, k int) bool {
+	return s.seen(k) && s.seen(k+1) && s.works(k) && !(r.counted && s.generated[k] == 0 && s.prompted[k] == 0)
+}
+
+// learnLimits takes in what the scrapes of the steps from ≤ k < to show of the limits.
+func (l *Learnt) learnLimits(r *replay, from, to int) {
+	for k := from; k < to; k++ {
+		for i := range r.servers {
+			if s := &r.servers[i]; r.showsWork(s, k) {
+				w, _ := r.work(s, k)
+				l.Limits.learn(s.replica, k, w, orZero(min(r.gateway[k], r.gateway[k+1])))
+			}
+		}
+	}
+}
+
 // learnEngine takes in the steps from ≤ k < to.
 func (l *Learnt) learnEngine(r *replay, from, to int) {
+	l.learnLimits(r, from, to)
 	for k := from; k < to; k++ {
 		l.Limits.learnRejections(r.timeline, k)
 		l.learnRouting(r, k)
 		for i := range r.servers {
 			s := &r.servers[i]
-			if !s.seen(k) || !s.seen(k+1) || !s.works(k) || r.counted && s.generated[k] == 0 && s.prompted[k] == 0 {
+			if !r.showsWork(s, k) {
 				continue
 			}
-			w, weight := r.work(s, k)
-			l.Limits.learn(s.replica, k, w, orZero(min(r.gateway[k], r.gateway[k+1])))
-			if weight > 0 {
+			if w, weight := r.work(s, k); weight > 0 {
 				l.Speed.learn(w, weight*l.typical(r.cost.effort(w)))
 			}
 			if admitted := s.firstAdmissions(k, r.coverage); r.showsPrompts(s, k) {

@@ -28,8 +28,10 @@ type State struct {
 
 	// Hidden is set if the requests that lately timed out were mostly not inside
 	// the scraped replicas or the gateway.
-	Hidden   bool
-	Replicas []Replica
+	Hidden bool
+	// Uncounted is set if a replica hangs with its scrapes, and no log shows what fails there.
+	Uncounted bool
+	Replicas  []Replica
 	// GatewayWaiting is NaN without a gateway.
 	GatewayWaiting float64
 	// Stretch is the length of the latest answers over the usual one.
@@ -108,7 +110,10 @@ func seconds(s float64) time.Duration { return time.Duration(s * float64(time.Se
 
 // setQueue takes the requests in flight from a replay.
 func (s *State) setQueue(r *replay, l *Learnt, learn bool) {
-	s.Known, s.engine, s.gateway = true, l.engine(r.timeline), r.gate
+	// A limit that has only just been met counts at once, though the log may be yet to come.
+	ahead := *l
+	ahead.learnLimits(r, r.freshTo, r.now)
+	s.Known, s.engine, s.gateway = true, ahead.engine(r.timeline), r.gate
 	s.coverage, s.keepsAbandoned, s.patience = r.coverage, r.keepsAbandoned, r.patience
 	if l.learningLengths(r.timeline) {
 		// The requests that are still running are much of what is known so far.
@@ -137,6 +142,7 @@ func (s *State) setQueue(r *replay, l *Learnt, learn bool) {
 		s.clients = append(s.clients, client{c.Kind, r.order.shares[i], c.Shed.shrunk(mostShed, 3) >= mostShed/4})
 	}
 	s.setReplicas(r)
+	s.Uncounted = l.Estimated && slices.ContainsFunc(r.replicas, func(rep *replica) bool { return rep.stalled && rep.asked })
 
 	recent := r.steps(s.interval)
 	hidden := sum(window(r.unexplained, r.now-recent, r.now))

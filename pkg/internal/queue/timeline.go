@@ -335,6 +335,26 @@ func (t *timeline) addEnds(details []*history.Detail, per int64, kindOf func(Kin
 	}
 }
 
+// presumeTimeouts takes the errors that came at a deadline for time-outs, which some
+// gateways answer with a 500.
+func (t *timeline) presumeTimeouts(p *patience) {
+	for k, ends := range t.ends {
+		for i, e := range ends {
+			if e.outcome == source.Error && p.near(e.seconds) {
+				t.recast(k, i, source.Timeout)
+			}
+		}
+	}
+}
+
+// recast gives another outcome to the requests t.ends[k][i].
+func (t *timeline) recast(k, i int, outcome source.Outcome) {
+	e := &t.ends[k][i]
+	t.outcomes[k][e.outcome] -= e.count
+	t.outcomes[k][outcome] += e.count
+	e.outcome = outcome
+}
+
 // replicasNamed returns what each of a Detail's numbers means in the timeline. An
 // upstream matches a replica by its address, or else by its host alone, since
 // metrics are often served on a port of their own.

@@ -120,6 +120,7 @@ func (t *Tracker) estimate(l *Learnt, now int64, reach int, learn bool) *State {
 	} else if x.markBroken(t.history) {
 		x.timeline = newTimeline(t.history, now, span, l.Kinds.find)
 	}
+	x.presumeTimeouts(&p)
 	x.examine()
 	line := x.timeline
 	line.compression = max(t.opts.Compression, 1)
@@ -140,7 +141,7 @@ func (t *Tracker) estimate(l *Learnt, now int64, reach int, learn bool) *State {
 	s := newState(t.history.Grid(), now, line, p)
 	var r *replay
 	// A backlog that was seen is followed by the log for as long as it can last.
-	s.Unscraped = !x.scrapedWithin(2 * grid.Interval().Seconds())
+	s.Unscraped = !x.scrapedWithin(2 * grid.Interval().Seconds() * indicator(!l.Estimated))
 	if !s.Unscraped || !l.Estimated && x.backlogged() && x.scrapedWithin(1.5*orFinite(longest, 0)) {
 		r = newReplay(line, l, p, logEnd, from, to)
 		l.learnEngine(r, from, to)

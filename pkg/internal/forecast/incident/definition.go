@@ -35,8 +35,9 @@ type Definition struct {
 	// after the last closed one ends.
 	Window, Delay int
 
-	// leastFailures is the number of failures below which no rate is an incident.
-	leastFailures int
+	// relative is set if FailureRate was derived from the usual rate.
+	relative bool
+	usual    float64
 }
 
 // WithWindow returns d with its Window filled in.
@@ -46,11 +47,12 @@ func (d Definition) WithWindow() Definition {
 }
 
 // Above returns d with every default filled in, for a target with a usual failure
-// rate. Unless the user has set a rate, a lone failure is no incident.
+// rate. Unless the user has set a rate, failures that chance explains are no incident.
 func (d Definition) Above(usual float64) Definition {
 	if !d.OfQueue() && d.FailureRate == 0 {
 		// Whole percents keep the threshold from moving with every interval.
-		d.FailureRate, d.leastFailures = min(math.Round(100*(usual+DefaultFailureRate))/100, 1), 2
+		d.FailureRate = min(math.Round(100*(usual+DefaultFailureRate))/100, 1)
+		d.relative, d.usual = true, math.Round(100*usual)/100
 	}
 	return d.WithWindow()
 }
@@ -94,7 +96,21 @@ func (d Definition) Level(iv history.Interval) float64 {
 
 // Reached reports whether an interval belongs to an incident.
 func (d Definition) Reached(iv history.Interval) bool {
-	return d.Level(iv) >= d.Threshold() && iv.Failures() >= d.leastFailures
+	return d.Level(iv) >= d.Threshold() && float64(iv.Failures()) >= d.leastFailures(float64(iv.Requests()))
+}
+
+// leastFailures returns the number of failures among n requests below which no rate
+// is an incident. It is at least 2, and at a usual rate u
+//
+//	n·u + 3.5·√(n·u·(1−u)),
+//
+// which chance exceeds in about one interval in a thousand.
+func (d Definition) leastFailures(n float64) float64 {
+	const fewest, deviations = 2, 3.5
+	if !d.relative {
+		return 0
+	}
+	return max(n*d.usual+deviations*math.Sqrt(n*d.usual*(1-d.usual)), fewest)
 }
 
 // Outcome returns 1 if the window that is forecast at cut holds an incident, 0 if

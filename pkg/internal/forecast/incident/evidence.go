@@ -62,7 +62,7 @@ func (d Definition) chanceOf(s Step) float64 {
 		return learn.Sigmoid((s.Waiting - d.QueueLength) / (0.1*d.QueueLength + 0.2*math.Sqrt(d.QueueLength)))
 	}
 	n := 1 + 1/(1/max(s.Requests-1, 0)+1.0/mostRequests)
-	failures := max(min(d.FailureRate*n+0.5, n), float64(d.leastFailures), 1)
+	failures := max(min(d.FailureRate*n+0.5, n), d.leastFailures(n), 1)
 	if !(s.Requests > 0 && s.FailureRate > 1e-4) || failures > n+0.5 {
 		return 0
 	}
