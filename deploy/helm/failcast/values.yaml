@@ -25,8 +25,8 @@ discovery:
   scheme: http
 # URLs of replicas. dns+ scrapes every address of a headless Service; a plain
 # Service would answer with a different replica's counters each time. Without
-# discovery, config.engines, config.targets or config.request_logs, the default
-# is dns+http://vllm-headless:8000. For no engine at all, set config.engines to [].
+# discovery or config, the default is dns+http://vllm-headless:8000. For no engine
+# at all, set config.engines to [].
 engines: []
 # A gateway that queues requests, such as llm-d's endpoint picker.
 gateway:

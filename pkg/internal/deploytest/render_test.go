@@ -49,11 +49,12 @@ func TestIntegrationDefaultEngine(t *testing.T) {
 	anyEngine, standard := []string{"--engine="}, []string{"--engine=dns+http://vllm-headless:8000"}
 	for name, r := range map[string]rendering{
 		"old values and engines in config": {flags: old, values: `config: {engines: ["http://a:1"]}`, shun: anyEngine},
-		"old values and targets":           {flags: old, values: `config: {targets: [{name: a}]}`, shun: anyEngine},
+		"targets":                          {values: `config: {scaling: {startup_time: 4m}, targets: [{name: a}]}`, shun: anyEngine},
+		"config for pushes":                {values: `config: {retention: 7d}`, shun: anyEngine},
 		"old values and discovery":         {flags: old, values: `discovery: {selector: app=vllm}`, want: []string{"--engine=pods+"}, shun: standard},
 		"old values and other config":      {flags: old, values: `config: {retention: 7d}`, want: standard},
 		"other config":                     {values: `config: {scaling: {startup_time: 4m}}`, want: append([]string{"config.engines to []"}, standard...)},
-		"old values and logs in config":    {flags: old, values: `config: {request_logs: [/logs/a]}`, shun: anyEngine},
+		"the default spelt out, and logs":  {flags: old, values: `config: {request_logs: [/logs/a]}`, want: standard},
 		"logs in config":                   {values: `config: {request_logs: [/logs/a]}`, want: []string{"config.request_logs alone"}, shun: append([]string{"WARNING: no engine"}, anyEngine...)},
 		"logs in config and an engine":     {values: `{engines: ["http://b:1"], config: {request_logs: [/logs/a]}}`, want: []string{"--engine=http://b:1"}, shun: []string{"config.request_logs alone"}},
 		"no engines in config":             {values: `config: {engines: []}`, shun: anyEngine},

@@ -42,24 +42,26 @@ dns+http://vllm-headless:8000
 {{- end }}
 
 {{/*
-The engines' URLs. The default applies only if nothing else says where they are,
-and config names no logs, which in chart 0.1.0 made a daemon without engines.
-It gives way even where it is spelt out, since chart 0.1.0's values.yaml and every
-copy of that hold it. In that chart, an empty list meant no engines.
+The engines' URLs. Without any, there is a default, which discovery and config turn
+off. Config with scaling and no source does not, since scaling needs an engine.
+
+Chart 0.1.0's values.yaml spells the default out. So that URL alone gives way to
+discovery and to config.engines, and under --reuse-values to all that the default does.
 */}}
 {{- define "failcast.engines" -}}
 {{- $default := list (include "failcast.defaultEngine" .) }}
 {{- $engines := .Values.engines | default list }}
 {{- $config := .Values.config | default dict }}
 {{- $discovered := include "failcast.discoveryURL" . }}
-{{- $elsewhere := or $discovered (hasKey $config "engines") $config.targets $config.request_logs }}
+{{- $named := or $discovered (hasKey $config "engines") }}
+{{- $onlyScales := and $config.scaling (not (or $config.targets $config.request_logs)) }}
+{{- $off := or $named (and $config (not $onlyScales)) (include "failcast.userSets" (list . "engine")) }}
 {{- $old := include "failcast.hasOldDefaults" . }}
-{{- $flagged := include "failcast.userSets" (list . "engine") }}
 {{- if eq (toJson $engines) (toJson $default) }}
-  {{- if or $elsewhere (and $old $flagged) }}
+  {{- if or $named (and $old $off) }}
     {{- $engines = list }}
   {{- end }}
-{{- else if not (or $engines $elsewhere $old $flagged) }}
+{{- else if not (or $engines $off $old) }}
   {{- $engines = $default }}
 {{- end }}
 {{- append $engines $discovered | compact | toYaml }}

@@ -15,6 +15,11 @@ import (
 )
 
 func TestRoutedFallbackFollowsItsFailure(t *testing.T) {
+	t.Run("targets that read alike", func(t *testing.T) { testFallback(t, nil) })
+	t.Run("targets that read apart", func(t *testing.T) { testFallback(t, []config.Duration{config.Duration(time.Hour)}) })
+}
+
+func testFallback(t *testing.T, sparesTimeouts []config.Duration) {
 	synctest.Test(t, func(t *testing.T) {
 		check := func(err error) {
 			t.Helper()
@@ -25,7 +30,9 @@ func TestRoutedFallbackFollowsItsFailure(t *testing.T) {
 		var targets []config.Target
 		for _, model := range []string{"chat", "spare"} {
 			cfg := config.Default().Target
-			cfg.Name = model
+			if cfg.Name = model; model == "spare" {
+				cfg.Timeouts = sparesTimeouts
+			}
 			check(cfg.Match.Model.UnmarshalText([]byte(model)))
 			targets = append(targets, cfg)
 		}

@@ -106,12 +106,13 @@ func (b *batch) rejections() monitor.Rejections {
 func (d *destination) route(ctx context.Context, read func(requestlog.Options) (batch, error)) (Receipt, error) {
 	total := Receipt{Receipt: monitor.Receipt{Durable: true}}
 	var best outcome
+	held := d.awaited()
 	for i, g := range d.groups {
 		b, err := read(g.opts)
 		if err != nil {
 			return Receipt{}, err
 		}
-		concerned := d.followRetries(&b.Batch)
+		concerned := d.followRetries(&b.Batch, held)
 		takers, strays := d.sort(g, b.Records)
 		receivers := slices.DeleteFunc(slices.Clone(g.members), func(m member) bool { return !concerned[m.Target] })
 		for _, m := range takers {

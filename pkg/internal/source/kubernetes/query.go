@@ -42,7 +42,7 @@ func ParsePods(u *url.URL) (Query, error) {
 		return Query{}, err
 	}
 	if q.Selector == "" {
-		return Query{}, errors.New("a pods+ URL needs a selector, as in pods+http://NAMESPACE:8000?selector=app=vllm")
+		return Query{}, errors.New("a pods+ URL needs a selector; end it with ?selector=app=vllm, for example")
 	}
 	return q, nil
 }
