@@ -172,6 +172,31 @@ func TestPoolServesByPriorityAndOutlastsAHang(t *testing.T) {
 	})
 }
 
+// With one poll a turn, a target in a large fleet reads less than its log gains.
+func TestOneTurnInThePoolReadsABacklogOfSeveralPolls(t *testing.T) {
+	timeline(t, func(r *rig) {
+		const backlog = 60_000
+		r.set = NewSet(r.opts)
+		r.set.fleet.work = newPool(1)
+		r.apply()
+		occupy := func() chan struct{} {
+			done := make(chan struct{})
+			go func() { _ = r.set.fleet.work.do(r.Context(), catchingUp, func() { <-done }) }()
+			synctest.Wait()
+			return done
+		}
+		before := occupy()
+		r.write(lines(r.clock(), backlog, 0))
+		pass(2 * maxSleep)
+		defer close(occupy())
+		close(before)
+		synctest.Wait()
+		if read := r.Status().Counts.Logged.Accepted; read != backlog {
+			r.Errorf("%d of %d requests were read in one turn", read, backlog)
+		}
+	})
+}
+
 // panicOn makes the logging of a message panic while the returned flag is set.
 func (r *rig) panicOn(message string) *atomic.Bool {
 	armed := new(atomic.Bool)

@@ -23,8 +23,8 @@ type logs struct {
 	// lacking names a field that the match needs, while no record has had it.
 	lacking string
 	matched bool
-	// passed counts the records that the match has left, of which stray is the latest.
-	// Both stand still once it has taken one, or has been doubted.
+	// passed counts the records that the match rejected, and stray is the latest of
+	// them. Neither changes once a record is picked or the warning is given.
 	passed          int
 	stray           source.Request
 	picked, doubted bool

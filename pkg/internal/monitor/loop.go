@@ -24,6 +24,8 @@ const (
 	maxDrain = 10 * time.Second
 	// heldSleep is the wait for the other readers of a shared log to catch up.
 	heldSleep = 50 * time.Millisecond
+	// pollsPerTurn bounds what a target reads of a backlog before it lets the next one read.
+	pollsPerTurn = 16
 )
 
 // loop is the one goroutine that touches a target's Core.
@@ -191,14 +193,23 @@ func (l *loop) pollLogs(ctx context.Context, closing bool) {
 	if closing {
 		maxAge = min(l.cfg.Wait(), maxSleep) / 50
 	}
-	poll := func() { l.progress = l.logs.reader.Poll(maxAge, l.takeBatch) }
 	if l.progress == tail.CaughtUp {
-		poll()
+		l.progress = l.logs.reader.Poll(maxAge, l.takeBatch)
 	} else {
-		_ = l.target.work.do(ctx, catchingUp, poll) // It fails only when the target stops.
+		_ = l.target.work.do(ctx, catchingUp, func() { l.catchUp(ctx, maxAge) }) // It fails only when the target stops.
 	}
 	if l.progress == tail.CaughtUp {
 		l.logs.doubtMatch()
+	}
+}
+
+// catchUp polls the logs for one turn in the pool. Hundreds of targets may be
+// waiting for theirs, and a log can gain more in a round than one poll reads.
+func (l *loop) catchUp(ctx context.Context, maxAge time.Duration) {
+	for range pollsPerTurn {
+		if l.progress = l.logs.reader.Poll(maxAge, l.takeBatch); l.progress != tail.Behind || ctx.Err() != nil {
+			return
+		}
 	}
 }
 
@@ -291,7 +302,7 @@ func (l *loop) reconfigure(ctx context.Context, cfg config.Target) error {
 	}
 	l.engines.stop(l.addSample)
 	l.logs.reader.Close()
-	l.saveHeld() // What it has no room for counts under the settings that read it.
+	l.saveHeld() // Held failures that do not fit in the store are counted here, under the old match.
 	l.cfg, l.engines, l.logs = cfg, engines, logs
 	now := l.target.Now()
 	l.setRetention(now)

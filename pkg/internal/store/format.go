@@ -116,6 +116,9 @@ func (w *writer) put(bucket []byte, r record) {
 }
 
 func (s *Store) load(tx *bolt.Tx, state *State) error {
+	if _, onlyChecking := state.Core.(unread); !onlyChecking {
+		prefetchPages(tx)
+	}
 	defer releasePages(tx)
 	if tx.ID() <= 1 {
 		return damaged(checkPages(tx)) // Created, and never committed to.
