@@ -33,15 +33,30 @@ type oracleRequest struct {
 }
 
 type oracleReply struct {
+	Version       string
 	Seconds       float64
 	Predictions   []float64
 	Contributions [][]float64
 	Importances   [][]float64 // By ImportanceKind.
 }
 
+// startOracle runs Debian's XGBoost, whose results the tests compare with.
 func startOracle(t testing.TB, d Dataset) *oracle {
 	t.Helper()
-	python, dir := testenv.Python(t, "xgboost"), t.TempDir()
+	return startXGBoost(t, testenv.Python(t, "xgboost"), d)
+}
+
+// startRival runs XGBoost 3, which the benchmarks race.
+func startRival(b *testing.B, d Dataset) *oracle {
+	b.Helper()
+	o := startXGBoost(b, testenv.Conda(b, "python", "xgboost=3.*=cpu*"), d)
+	b.Log("XGBoost", o.call(b, oracleRequest{Action: "version"}).Version)
+	return o
+}
+
+func startXGBoost(t testing.TB, python string, d Dataset) *oracle {
+	t.Helper()
+	dir := t.TempDir()
 	rows := filepath.Join(dir, "rows")
 	check(t, os.WriteFile(rows, encodeRows(t, d), 0o600))
 

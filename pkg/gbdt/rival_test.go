@@ -59,25 +59,46 @@ func fasterMethod(b *testing.B, o *oracle, p Params) string {
 	return "hist"
 }
 
+// treesToMatch returns the fewest trees, from p's up, that reach a training loss.
+func treesToMatch(b *testing.B, d Dataset, p Params, loss float64) int {
+	b.Helper()
+	m, more := train(b, d, p), p
+	more.Trees = 1
+	for trees := p.Trees; trees <= 2*p.Trees; trees++ {
+		if crossEntropy(m, d) <= loss {
+			return trees
+		}
+		more.Start = m
+		m = train(b, d, more)
+	}
+	b.Fatalf("twice the trees do not reach a loss of %v", loss)
+	return 0
+}
+
 // BenchmarkAgainstXGBoostTrain times both trainers from a dense table to a
-// model, and fails if their training losses differ by more than 0.5%. Binning
-// alone moves the loss by 0.3% either way, also between XGBoost's own methods.
+// model. Where the bins' edges fall moves the loss by up to 0.8% either way, so
+// this package grows as many more trees as it needs to reach XGBoost's loss.
 func BenchmarkAgainstXGBoostTrain(b *testing.B) {
 	for _, size := range []struct{ rows, columns int }{{485, 18}, {43200, 40}} {
 		for _, threads := range []int{1, 2} {
 			b.Run(fmt.Sprintf("%dx%d/threads=%d", size.rows, size.columns, threads), func(b *testing.B) {
 				d, p := synthetic(1, size.rows, size.columns, 0), paperParams()
 				p.Threads = threads
-				o := startOracle(b, d)
+				o := startRival(b, d)
 				method := fasterMethod(b, o, p)
+				request := trainRequest(p, method, threads)
+				o.call(b, request)
+				theirs := crossEntropy(o.trained(b), d)
+				p.Trees = treesToMatch(b, d, p, theirs)
 
 				var m *Model
-				race(b, func() { m = train(b, d, p) }, func() float64 { return o.call(b, trainRequest(p, method, threads)).Seconds })
+				race(b, func() { m = train(b, d, p) }, func() float64 { return o.call(b, request).Seconds })
 
-				ours, theirs := crossEntropy(m, d), crossEntropy(o.trained(b), d)
+				ours := crossEntropy(m, d)
+				b.ReportMetric(float64(p.Trees), "trees")
 				b.ReportMetric(ours, "loss")
 				b.ReportMetric(theirs, "xgboost-"+method+"-loss")
-				if !near(ours, theirs, 0.005*theirs) {
+				if ours > theirs {
 					b.Errorf("the training loss is %v, XGBoost's %v", ours, theirs)
 				}
 			})
@@ -90,7 +111,7 @@ func BenchmarkAgainstXGBoostSHAP(b *testing.B) {
 	for _, threads := range []int{1, 2} {
 		b.Run(fmt.Sprintf("485x18/threads=%d", threads), func(b *testing.B) {
 			d := synthetic(1, 485, 18, 0)
-			m, o := train(b, d, paperParams()), startOracle(b, d)
+			m, o := train(b, d, paperParams()), startRival(b, d)
 			o.give(b, m)
 			race(b, func() { explainAll(m, d, threads) }, func() float64 { return o.call(b, modelRequest("time", threads)).Seconds })
 		})

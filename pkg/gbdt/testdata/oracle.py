@@ -16,7 +16,7 @@ IMPORTANCES = ["weight", "gain", "cover", "total_gain", "total_cover"]
 
 
 class Request(TypedDict):
-    action: str  # "train" writes the model file; the others read it.
+    action: str  # "train" writes the model file; "explain" and "time" read it.
     model: str
     params: dict[str, str]
     trees: int
@@ -25,6 +25,7 @@ class Request(TypedDict):
 
 
 class Reply(TypedDict, total=False):
+    version: str
     seconds: float
     predictions: list[float]
     contributions: list[list[float]]
@@ -68,6 +69,9 @@ class Oracle:
         booster.predict(matrix, pred_contribs=True)
         return {"seconds": time.perf_counter() - start}
 
+    def version(self, _: Request) -> Reply:
+        return {"version": xgb.__version__}
+
     def explain(self, request: Request) -> Reply:
         booster, matrix = self.load(request)
         names = booster.feature_names or [f"f{i}" for i in range(matrix.num_col())]
@@ -81,7 +85,12 @@ class Oracle:
 
 def main() -> None:
     oracle = Oracle(sys.argv[1], int(sys.argv[2]))
-    actions = {"train": oracle.train, "explain": oracle.explain, "time": oracle.time_contributions}
+    actions = {
+        "train": oracle.train,
+        "explain": oracle.explain,
+        "time": oracle.time_contributions,
+        "version": oracle.version,
+    }
     for line in sys.stdin:
         request: Request = json.loads(line)
         print(json.dumps(actions[request["action"]](request)), flush=True)
