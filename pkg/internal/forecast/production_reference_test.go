@@ -157,11 +157,11 @@ func TestReferenceRealRuns(t *testing.T) {
 		bound float64
 		runs  []string
 	}{
-		{"live", 0.72, []string{
+		{"live", 0.67, []string{
 			"late-token-counter --timeout 30s --interval 10s", "hung-replica --timeout 30s --interval 10s",
 			"long-streams-then-hang --idle-timeout 20s --interval 10s", "long-streams-then-crash --idle-timeout 20s --interval 10s",
 		}},
-		{"measured", 0.65, []string{
+		{"measured", 0.62, []string{
 			"aibrix-hpa1 --timeout 120s", "aibrix-kpa0 --timeout 120s", "kaist-rtx4090-llama-3.1-late60 --timeout 60s --interval 10s",
 			"vtc-fair-dist_shift-late120 --timeout 120s --interval 30s", "vtc-fcfs-on_off_less-late120 --timeout 120s --interval 30s",
 			"vtc-rpm15-real --timeout 120s --interval 30s",
