@@ -54,7 +54,7 @@ func TestIntegrationDefaultEngine(t *testing.T) {
 		"old values and discovery":         {flags: old, values: `discovery: {selector: app=vllm}`, want: []string{"--engine=pods+"}, shun: standard},
 		"old values and other config":      {flags: old, values: `config: {retention: 7d}`, want: standard},
 		"other config":                     {values: `config: {scaling: {startup_time: 4m}}`, want: append([]string{"config.engines to []"}, standard...)},
-		"logs and the default spelt out":  {flags: old, values: `config: {request_logs: [/logs/a]}`, want: standard},
+		"logs and the default spelt out":   {flags: old, values: `config: {request_logs: [/logs/a]}`, want: standard},
 		"logs in config":                   {values: `config: {request_logs: [/logs/a]}`, want: []string{"config.request_logs alone"}, shun: append([]string{"WARNING: no engine"}, anyEngine...)},
 		"logs in config and an engine":     {values: `{engines: ["http://b:1"], config: {request_logs: [/logs/a]}}`, want: []string{"--engine=http://b:1"}, shun: []string{"config.request_logs alone"}},
 		"no engines in config":             {values: `config: {engines: []}`, shun: anyEngine},
