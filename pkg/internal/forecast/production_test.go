@@ -67,13 +67,19 @@ func TestLogThatRunsMinutesLateRaisesNoAlarm(t *testing.T) {
 	}
 }
 
-func TestStoppedStreamsAreNoIncident(t *testing.T) {
-	rec, rng := simulate(t, engine.Fast(), workload.Schedule{workload.Steady(30*time.Minute, 3)}, 1), rand.New(rand.NewPCG(1, 2))
-	for i := range rec.Requests {
-		if rng.Float64() < 0.15 {
-			rec.Requests[i].Outcome = source.Disconnect
+// stopStreams has the users of a random share of the requests press stop.
+func stopStreams(requests []source.Request, share float64) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for i := range requests {
+		if rng.Float64() < share {
+			requests[i].Outcome = source.Disconnect
 		}
 	}
+}
+
+func TestStoppedStreamsAreNoIncident(t *testing.T) {
+	rec := simulate(t, engine.Fast(), workload.Schedule{workload.Steady(30*time.Minute, 3)}, 1)
+	stopStreams(rec.Requests, 0.15)
 	for n, s := range run(t, newCore(t, both(), rec), 29)[4:] {
 		if warns(s) || len(s.Diagnosis) > 0 || math.Abs(s.Usual-0.15) > 0.04 || math.Abs(s.rate(1)-0.15) > 0.06 {
 			t.Errorf("minute %d: forecast %.2f at a usual %.2f, with a chance of %.2f and the diagnosis %v", n+4, s.rate(1), s.Usual, s.Incident.Probability, s.Diagnosis)
@@ -253,12 +259,8 @@ func TestPoolThatIsDownHasFewerReplicas(t *testing.T) {
 }
 
 func TestStoppedStreamsAreNoIncidentInThinTraffic(t *testing.T) {
-	rec, rng := simulate(t, engine.Small(), workload.Schedule{workload.Steady(2*time.Hour, 0.3)}, 1), rand.New(rand.NewPCG(1, 2))
-	for i := range rec.Requests {
-		if rng.Float64() < 0.2 {
-			rec.Requests[i].Outcome = source.Disconnect
-		}
-	}
+	rec := simulate(t, engine.Small(), workload.Schedule{workload.Steady(2*time.Hour, 0.3)}, 1)
+	stopStreams(rec.Requests, 0.2)
 	for n, s := range run(t, newCore(t, both(), rec), 119)[4:] {
 		if warns(s) {
 			t.Errorf("minute %d: a chance of %.2f at a usual rate of %.2f", n+4, s.Incident.Probability, s.Usual)

@@ -84,7 +84,7 @@ func newIntake(counts *RecordCounts, logger *zap.Logger) intake {
 	return intake{counts: counts, log: throttle(logger), attempts: new(requestlog.Attempts)}
 }
 
-// timely reports whether screen would let r pass.
+// timely reports whether r ends within the retention, and not too far ahead of now.
 func timely(r *source.Request, now time.Time, retention config.Duration) bool {
 	age := now.Sub(r.End)
 	return -maxAhead <= age && age <= time.Duration(retention)
@@ -92,13 +92,16 @@ func timely(r *source.Request, now time.Time, retention config.Duration) bool {
 
 // screen returns the reason to refuse a record for its time, or nil.
 func (in *intake) screen(r source.Request, now time.Time, retention config.Duration, where string) error {
-	switch age := now.Sub(r.End); {
-	case age < -maxAhead:
+	switch {
+	case timely(&r, now, retention):
+		in.expired = nil
+		return nil
+	case r.End.After(now):
 		err := fmt.Errorf("a request ends in the future, at %s; check its clock and time zone", r.End.UTC().Format(time.RFC3339))
 		in.counts.Future++
 		in.refuse(now, where, err)
 		return err
-	case age > time.Duration(retention):
+	default:
 		first := in.expired == nil
 		in.expired = fmt.Errorf("a request ended at %s, longer ago than the retention of %v (--retention)", r.End.UTC().Format(time.RFC3339), retention)
 		if in.counts.Expired++; first {
@@ -106,8 +109,6 @@ func (in *intake) screen(r source.Request, now time.Time, retention config.Durat
 		}
 		return in.expired
 	}
-	in.expired = nil
-	return nil
 }
 
 // forgetTimes drops what is known of the source's clock, which new settings may read otherwise.

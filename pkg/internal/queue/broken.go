@@ -119,15 +119,16 @@ func (x examiner) crashes(i int, r *replica) (found []breakage) {
 func (x examiner) doubtfulFrom() int {
 	const fewest = 8
 	from := max(x.now-3*x.scrapeReach(), 0)
-	surplus := x.count(from, x.now, successes)
+	claimed, coverage := x.count(from, x.now, successes), x.learnt.Agreement.coverage()
+	surplus := claimed
 	for k := max(from-2, 0); k < x.now; k++ {
 		counted := x.total(k, finished)
 		if !known(counted) && k < from {
 			return x.now
 		}
-		surplus -= orZero(counted) * x.learnt.Agreement.coverage()
+		surplus -= orZero(counted) * coverage
 	}
-	if surplus >= max(fewest, mostOfBatch*x.inside(from)*x.learnt.Agreement.coverage(), x.count(from, x.now, successes)/2) {
+	if surplus >= max(fewest, mostOfBatch*x.inside(from)*coverage, claimed/2) {
 		return from
 	}
 	return x.now
